@@ -43,6 +43,7 @@ class Simulation:
     `structural` are the variables whose numbers set the run specs or the order of a delay. A flow's column holds its
     rate, which is what analyses need, unless `as_reported` lets the model's `flows` setting decide.
     `failures` say why an adaptive method gave up, for each scenario of the latest run in which it did.
+    `optional` is for `Steering`.
     """
 
     def __init__(
@@ -56,6 +57,7 @@ class Simulation:
         variables: Names | None = None,
         times: Times = None,
         as_reported: bool = False,
+        optional: frozenset[str] = frozenset(),
     ) -> None:
         check_engine(engine)
         self.targets = Targets(Scope.of(settings.applied_to(model)))
@@ -64,7 +66,7 @@ class Simulation:
         self._overrides.add_all(overrides)
         self.inputs, self._input_cells = self._overrides.add_inputs(inputs)
         selections = select(self.targets, variables)
-        self._compiled = compiled = self._compile(as_reported)
+        self._compiled = compiled = self._compile(as_reported, optional)
         for fault in compiled.unit.warnings:
             warn(fault)
         self.clock = compiled.clock
@@ -92,7 +94,7 @@ class Simulation:
             times=None if times is None else self.times,
         )
 
-    def _compile(self, as_reported: bool) -> CompiledModel:
+    def _compile(self, as_reported: bool, optional: frozenset[str]) -> CompiledModel:
         """An overriding number that turns out to shape the program is written into it, and it is compiled again."""
         root, overrides = self.targets.root, self._overrides
         clock, self.structural = _resolve_clock(overrides)
@@ -100,7 +102,7 @@ class Simulation:
         written: set[str] = set()
         while True:
             layers = overrides.as_layers(written) if written else overrides.layers
-            compiled = compile_model(root, clock, layers, mean_flows=mean_flows)
+            compiled = compile_model(root, clock, layers, mean_flows=mean_flows, optional=optional)
             self.structural |= compiled.unit.pinned
             fixed = [name for name, cells in zip(self.inputs, self._input_cells) if cells[0].label in self.structural]
             if fixed:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from builder.targets import Name
 from runners.overrides import PLACEHOLDER, Cell, Overrides, OverridesLike
 from runners.settings import RunSettings
 from runners.simulation import Simulation
+from runners.steering import held_constant
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -149,10 +151,13 @@ class Stepper:
             if any(definition is not PLACEHOLDER for definition in layer.values()):
                 raise ModelError("only numbers can be set during a run", variable=label)
         for cell in changes.numbers:
-            if cell.label in self._simulation.structural:
-                cause = "it sets the run specs or the order of a delay, so it cannot change during a run"
-                raise ModelError(cause, variable=cell.label)
+            if cell.label in self._held:
+                raise ModelError(self._held[cell.label], variable=cell.label)
         self._overwrite(changes.numbers)
+
+    @cached_property
+    def _held(self) -> dict[str, str]:
+        return held_constant(self._run.compiled, self._simulation.structural)
 
     def _overwrite(self, numbers: dict[Cell, float]) -> None:
         places = [(self._run.settable(cell), number) for cell, number in numbers.items()]

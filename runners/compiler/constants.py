@@ -79,6 +79,9 @@ class _Evaluator:
             self.unit.pinned.add(owner.label)
             if array is owner.array and owner.wanted is not array:
                 array = owner.wanted
+        else:
+            symbols = (symbol for frame in self.unit.frames.values() for symbol in frame.symbols.values())
+            self.unit.pinned.update(symbol.label for symbol in symbols if symbol.table and symbol.table.array is array)
         for assignment in self.unit.system.assignments.get(array, ()):
             if assignment.phase is not Phase.RUNNING and _covers(assignment, at):
                 return self.evaluate(assignment.value, dict(zip(assignment.target.arguments, map(float, at))))

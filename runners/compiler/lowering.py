@@ -42,12 +42,14 @@ def lower_model(
     *,
     mean_flows: bool = False,
     continuous: ContinuousForm | None = None,
+    optional: frozenset[str] = frozenset(),
 ) -> Unit:
     """Lower every variable of the model. Raises one ModelError with every fault that it finds.
 
     An adaptive method needs a new `continuous`, which is filled in.
     """
     unit = Unit(root, System(clock), overrides, continuous.lower_expression if continuous else lower, lower_variable)
+    unit.optional = optional
     sources = [scope.model.source for scope in root.all_scopes() if scope.model.source]
     unit.faults += [fault for source in sources for fault in source.faults]
     for frame in unit.frames.values():

@@ -156,6 +156,8 @@ class Unit:
         # The variables whose numbers were read while compiling, so that changing them needs a new compile.
         self.pinned: set[str] = set()
         self.free_of_flows: set[Array] = set()
+        # The variables whose equations give way to their `inputs`, wherever those are not NaN.
+        self.optional: frozenset[str] = frozenset()
 
 
 class Mechanism(ABC):

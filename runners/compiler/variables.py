@@ -63,20 +63,30 @@ def _lower(symbol: Symbol) -> None:
     phase = Phase.INITIAL if isinstance(variable, Stock) else Phase.RUNNING if has_initial else Phase.ALWAYS
     one_way, as_exceptions = is_flow and is_one_way(symbol), _has_few_exceptions(symbol, definitions)
     # A number needs no code where it can simply lie in the variable's own memory.
-    symbol.inputs = symbol.new_array() if one_way or has_initial or as_exceptions else symbol.wanted
-    _store_numbers(symbol, definitions)
+    is_optional = symbol.label in frame.unit.optional and frame.depth == 0 and not initial_lists(symbol)
+    symbol.inputs = symbol.new_array() if one_way or has_initial or as_exceptions or is_optional else symbol.wanted
+    _store_numbers(symbol, definitions, np.nan if is_optional else 0.0)
     whole_site = Site.of(symbol)
     if as_exceptions:
         values = [(whole_site, _except(symbol, _value(whole_site, definitions.shared), definitions.elements))]
     else:
         groups = _groups(symbol, definitions, with_numbers=symbol.inputs is not symbol.wanted)
         values = [(site, _value(site, definition)) for site, definition in groups]
-    for site, value in values:
+    for site, computed in values:
+        value = _unless_given(site, computed) if is_optional else computed
         site.assign(symbol.wanted.at(*_indices(site)), ir.at_least(0, value) if one_way else value, phase)
     if has_initial:
         value = lower_scalar(whole_site, variable.initial_equation.tree)  # type: ignore[union-attr]
         value = _except(symbol, value, {at: definitions.at(at) for at in replaced})
+        value = _unless_given(whole_site, value) if is_optional else value
         whole_site.assign(symbol.wanted.at(*symbol.loops), value, Phase.INITIAL)
+
+
+def _unless_given(site: Site, computed: Value) -> Value:
+    """An optional input. The equation is computed in any case, so its delays are up to date when it is given back."""
+    assert site.owner.inputs is not None
+    given = site.owner.inputs.at(*_indices(site))
+    return ir.select(ir.is_nan(given), computed, given)
 
 
 def _has_few_exceptions(symbol: Symbol, definitions: Definitions) -> bool:
@@ -103,14 +113,16 @@ def _indices(site: Site) -> tuple[Value, ...]:
     return (*site.frame.loops, *[axis.at for axis in site.axes])
 
 
-def _store_numbers(symbol: Symbol, definitions: Definitions) -> None:
+def _store_numbers(symbol: Symbol, definitions: Definitions, for_equations: float) -> None:
+    def number(definition: Definition) -> float:
+        return (definition.equation.number or 0.0) if is_input(definition) else for_equations
+
     assert symbol.inputs is not None
-    shared = definitions.shared.equation.number or 0.0
-    symbol.inputs.data = shared
+    symbol.inputs.data = shared = number(definitions.shared)
     if definitions.elements:
         symbol.inputs.data = numbers = np.full([dimension.size for dimension in symbol.dimensions], shared)
         for positions, definition in definitions.elements.items():
-            numbers[positions] = definition.equation.number or 0.0
+            numbers[positions] = number(definition)
 
 
 def _groups(symbol: Symbol, definitions: Definitions, *, with_numbers: bool) -> Iterator[tuple[Site, Definition]]:

@@ -47,11 +47,15 @@ class Outputs(NamedTuple):
 class CompiledModel:
     """A model that is lowered and ordered. A program is emitted from it for each choice of columns."""
 
-    def __init__(self, root: Scope, clock: Clock, layers: Mapping[str, Layer], mean_flows: bool) -> None:
+    def __init__(
+        self, root: Scope, clock: Clock, layers: Mapping[str, Layer], mean_flows: bool, optional: frozenset[str]
+    ) -> None:
         allow_deep_recursion()
         self.clock = clock
         self.continuous = ContinuousForm() if clock.is_adaptive else None
-        self.unit = lower_model(root, clock, layers, mean_flows=mean_flows, continuous=self.continuous)
+        self.unit = lower_model(
+            root, clock, layers, mean_flows=mean_flows, continuous=self.continuous, optional=optional
+        )
         self.schedule = schedule(self.unit.system)
         self.symbols = {
             symbol.label: symbol
@@ -149,9 +153,13 @@ def select(targets: Targets, variables: Names | None) -> tuple[Selection, ...] |
 COMPILED_MODELS: LruCache[CompiledModel] = LruCache(16)
 
 
-def compile_model(root: Scope, clock: Clock, layers: Mapping[str, Layer], *, mean_flows: bool) -> CompiledModel:
+def compile_model(
+    root: Scope, clock: Clock, layers: Mapping[str, Layer], *, mean_flows: bool, optional: frozenset[str] = frozenset()
+) -> CompiledModel:
     # The path is part of the key because faults name the file.
     changes = frozenset((label, tuple(layer.items())) for label, layer in layers.items())
-    key = (root.model.fingerprint(), root.model.path, clock, changes, mean_flows)
+    key = (root.model.fingerprint(), root.model.path, clock, changes, mean_flows, optional)
     # The copy keeps later edits of the model out of what is cached.
-    return COMPILED_MODELS.get(key, lambda: CompiledModel(Scope.of(root.model.copy()), clock, layers, mean_flows))
+    return COMPILED_MODELS.get(
+        key, lambda: CompiledModel(Scope.of(root.model.copy()), clock, layers, mean_flows, optional)
+    )

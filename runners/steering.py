@@ -1,0 +1,264 @@
+"""One compiled model whose inputs and graphical functions are set in memory, at the start or in mid-run."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from builder.curves import Curve
+from builder.data_rules import rule_of
+from builder.definitions import is_input
+from builder.dimensions import all_positions
+from builder.errors import ModelError, did_you_mean
+from builder.model import Model
+from builder.scopes import Scope
+from builder.targets import Names, Targets
+from runners.compiler.curves import CurveTable
+from runners.compiler.program import Program
+from runners.compiler.schedule import reachable, reads_by_target
+from runners.compiler.symbols import Symbol
+from runners.overrides import Cell, OverridesLike
+from runners.runtime.compiled_model import CompiledModel, element_labels
+from runners.runtime.loaded_program import LoadedProgram
+from runners.runtime.non_finite import first_non_finite_column
+from runners.settings import RunSettings
+from runners.simulation import Simulation
+
+_MODELS_OWN = RunSettings()
+
+
+class Setting(NamedTuple):
+    """Numbers, and the y values of curves, by name. None gives back the model's own number or equation."""
+
+    values: Mapping[str, float | None] = {}
+    curves: Mapping[str, Sequence[float]] = {}
+
+
+class Change(NamedTuple):
+    """The row at `time` is the first that shows the setting."""
+
+    time: float
+    setting: Setting
+
+
+class CurvePlace(NamedTuple):
+    """A curve of `variable` lies in memory from `first` on, as `pieces` triples of x, y and slope.
+
+    `first` is None if no column depends on the curve.
+    """
+
+    variable: str
+    curve: Curve
+    first: int | None
+    pieces: int
+
+
+class SteeredRun(NamedTuple):
+    """`values` are by time and column. `warnings` tell of NaN, infinity or a solver that gave up."""
+
+    times: np.ndarray
+    values: np.ndarray
+    warnings: list[str]
+
+
+class Steering(Simulation):
+    """Any plain number can be set, and so can the variables `optional`, whose equations hold while they are NaN.
+
+    A place is an index into the memory of one scenario, which starts as `image()`. Runs may be made on several threads.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        optional: Iterable[str] = (),
+        overrides: OverridesLike | None = None,
+        settings: RunSettings = _MODELS_OWN,
+        *,
+        engine: str = "native",
+        variables: Names | None = None,
+    ) -> None:
+        targets = map(Targets(Scope.of(model)).require, optional)
+        labels = frozenset(target.scope.label_of(target.variable) for target in targets)
+        super().__init__(
+            model,
+            overrides,
+            settings,
+            engine=engine,
+            variables=variables,
+            times="final",
+            as_reported=True,
+            optional=labels,
+        )
+        self._input_places: dict[str, list[int]] = {}
+
+    @property
+    def program(self) -> Program:
+        return self._loaded.runner.program
+
+    def image(self) -> np.ndarray:
+        """Memory before a run, with the seed and the overrides, but without the buffers that grow."""
+        return self._loaded.image()
+
+    @cached_property
+    def column_places(self) -> dict[str, int]:
+        return dict(zip(self.columns, (self.output_slots + self.program.layout.lanes_start).tolist()))
+
+    def input_places(self, name: str) -> list[int]:
+        """A place for each element of that name, or none if no column depends on it. What is no input is refused."""
+        if name not in self._input_places:
+            target, layout = self.targets.require(name), self.program.layout
+            symbol, chosen = self._symbol(name), target.positions
+            if symbol.label in self.structural:
+                cause = "it sets the run specs or the order of a delay, so each value needs its own compile"
+                raise ModelError(cause, variable=name)
+            cells = [self._compiled.input_cell(Cell(symbol.label, positions)) for positions in chosen]
+            array, definitions = cells[0][0], symbol.definitions
+            numbers = np.broadcast_to(array.data, array.shape)
+            if not all(is_input(definitions.at(at)) or math.isnan(numbers[at]) for at in chosen):
+                raise ModelError("it is computed, and is not an optional input", variable=name)
+            if symbol.series is not None:
+                raise ModelError("its data points are read as a whole, so no number can stand in", variable=name)
+            first = layout.first_slot.get(array)
+            self._input_places[name] = [] if first is None else [layout.lanes_start + first + at for _, at in cells]
+        return self._input_places[name]
+
+    @cached_property
+    def curve_places(self) -> dict[str, CurvePlace]:
+        """Each curve that can be redrawn, by its variable's label, or its element's if the elements' curves differ."""
+        places = {}
+        for label, symbol in self._compiled.symbols.items():
+            if symbol.table is None or label in self.structural or _holds_data(symbol):
+                continue
+            curves, (_, pieces, parts) = symbol.table.curves, symbol.table.array.shape
+            first = self.program.layout.first_slot.get(symbol.table.array)
+            for row, (name, curve) in enumerate(zip(element_labels(symbol) if curves[1:] else [label], curves)):
+                if all(map(math.isfinite, curve.y)):
+                    places[name] = CurvePlace(
+                        label, curve, None if first is None else first + row * pieces * parts, pieces
+                    )
+        return places
+
+    def why_held(self, name: str, *, as_curve: bool = False) -> str | None:
+        """The reason why that input or curve cannot change in mid-run, if there is one."""
+        symbol = self._symbol(name)
+        if symbol.variable.kind == "stock" and not as_curve:
+            return "it is an initial value, so it cannot change during a run"
+        return self._held.get(symbol.label)
+
+    def steer(
+        self,
+        setting: Setting,
+        changes: Sequence[Change] = (),
+        columns: Sequence[str] | None = None,
+        steps: np.ndarray | None = None,
+    ) -> SteeredRun:
+        """One run from the start, for those columns (default: all) at those steps (default: all)."""
+        # A twin holds what belongs to this run alone.
+        run = object.__new__(Simulation)
+        vars(run).update(vars(self), _loaded=_SteeredProgram(**vars(self._loaded), written=self._writes(setting)))
+        run.steps = self.clock.steps_at(None) if steps is None else steps
+        run.times, run.columns = self.clock.time_at(run.steps), list(self.columns if columns is None else columns)
+        places = np.array([self.column_places[name] for name in run.columns], dtype=np.int64)
+        run.output_slots = places - self.program.layout.lanes_start
+        if changes:
+            self.require_fixed_steps("a change in mid-run needs")
+            values = _run_with_changes(run, self._writes_by_step(changes), places)
+            is_finite = np.isfinite(values).all()
+            message = None if is_finite else first_non_finite_column(self._compiled, run.columns, run.times, values)
+        else:
+            values = run.run()[0]
+            message = run.first_non_finite(values)
+        failures = [f"{failure}. The later results are NaN" for failure in run.failures]
+        return SteeredRun(run.times, values, [*failures, *([message] if message else [])])
+
+    @cached_property
+    def _held(self) -> dict[str, str]:
+        return held_constant(self._compiled, self.structural)
+
+    def _symbol(self, name: str) -> Symbol:
+        target = self.targets.require(name)
+        return self._compiled.symbols[target.scope.label_of(target.variable)]
+
+    def _writes(self, setting: Setting) -> dict[int, float]:
+        """The numbers that a setting puts in memory, by place."""
+        writes: dict[int, float] = {}
+        image = self.image() if None in setting.values.values() else np.zeros(0)
+        # A whole array goes first, so that an input for one of its elements wins.
+        for name, value in sorted(setting.values.items(), key=lambda item: -len(self.input_places(item[0]))):
+            writes.update((place, image[place] if value is None else value) for place in self.input_places(name))
+        for name, heights in setting.curves.items():
+            if name not in self.curve_places:
+                cause = f"it is not a graphical function that can be redrawn{did_you_mean(name, self.curve_places)}"
+                raise ModelError(cause, variable=name)
+            _, curve, first, pieces = self.curve_places[name]
+            triples = np.asarray(CurveTable.of([Curve(curve.x, heights, curve.kind)]).array.data)[0]
+            if first is not None:
+                # A row that is longer than its curve repeats the last piece.
+                writes.update(enumerate(triples.take(range(pieces), axis=0, mode="clip").ravel().tolist(), first))
+        return writes
+
+    def _writes_by_step(self, changes: Sequence[Change]) -> dict[int, dict[int, float]]:
+        writes: dict[int, dict[int, float]] = {}
+        for time, setting in changes:
+            for names, as_curve in ((setting.values, False), (setting.curves, True)):
+                for name in names:
+                    if cause := self.why_held(name, as_curve=as_curve):
+                        raise ModelError(cause, variable=name)
+            writes.setdefault(int(self.clock.steps_at([time])[0]), {}).update(self._writes(setting))
+        return writes
+
+
+@dataclass(frozen=True)
+class _SteeredProgram(LoadedProgram):
+    written: Mapping[int, float] = field(default_factory=dict)
+
+    def image(self) -> np.ndarray:
+        image = super().image()
+        image[list(self.written)] = list(self.written.values())
+        return image
+
+
+def _run_with_changes(
+    simulation: Simulation, writes: Mapping[int, Mapping[int, float]], places: np.ndarray
+) -> np.ndarray:
+    """A run whose buffers prove too small starts again, since a longer delay needs a past that they did not keep."""
+    rows = {step: row for row, step in enumerate(simulation.steps.tolist())}
+    values = np.empty((len(rows), len(places)))
+    while True:
+        run = simulation.paused()
+        for step in sorted(rows.keys() | writes.keys()):
+            run.kernel.march(run.memory, step - run.step)
+            run.step = step
+            if step in writes:
+                run.memory[list(writes[step])] = list(writes[step].values())
+                run.recompute(("constants", "evaluate"))
+            if step in rows:
+                run.recompute(("report",))
+                values[rows[step]] = run.memory[places]
+        if not run.runner.grow(run.memory):
+            return values
+
+
+def held_constant(compiled: CompiledModel, structural: Iterable[str]) -> dict[str, str]:
+    """The variables that must keep their values all through a run, each with the reason."""
+    held = dict.fromkeys(structural, "it sets the run specs or the order of a delay, so it cannot change during a run")
+    required = compiled.unit.system.must_be_constant
+    reads = reads_by_target([*compiled.schedule.constants, *compiled.schedule.each_step]) if required else {}
+    for array, cause in required.items():
+        sources = reachable([array], lambda source: reads.get(source, ()))
+        for label, symbol in compiled.symbols.items():
+            if symbol.inputs in sources or (symbol.table and symbol.table.array in sources):
+                held.setdefault(label, f"it cannot change during a run, because of '{array.owner.label}': {cause}")
+    return held
+
+
+def _holds_data(symbol: Symbol) -> bool:
+    """Whether its points are data over time. Those are read from other tables too, so they cannot be redrawn."""
+    definitions = symbol.definitions
+    every = map(definitions.at, all_positions(symbol.dimensions) if definitions.elements else [()])
+    return symbol.series is not None or any(rule_of(definition) is not None for definition in every)
