@@ -1,19 +1,29 @@
-"""Equation text to a syntax tree."""
+"""Equation text to a syntax tree, by precedence climbing.
+
+    equation    expression, or several with "," or ";" between them
+    expression  signed operands joined by the operators of `tree.LEVELS`
+    signed      ("+" | "-" | NOT) signed | IF expression THEN expression ELSE expression
+                | simple ("*.*" simple)* ("^" signed)?
+    simple      (number | name | name "(" arguments ")" | @1 | "(" expression ")") ("[" indices "]" | "'")*
+    index       expression (":" expression)? | "*" (":" name)? | name ".*"
+
+A parser generator would take longer to build its tables, in each process, than this takes to read a large model.
+"""
 
 from __future__ import annotations
 
 import re
 from collections.abc import Callable
-from functools import cache, lru_cache
-from typing import Any
-
-from lark import Lark, Token, Transformer, UnexpectedCharacters, UnexpectedInput, UnexpectedToken
+from functools import lru_cache
+from typing import Any, TypeVar
 
 from builder import limits
-from builder.equations import forms, tree
-from builder.equations.tree import Expression
+from builder.equations import tree
+from builder.equations.tree import LEVEL, Expression
 from builder.errors import ModelError
 from builder.names import BARE_NAME, KEYWORDS, NAME_CHARACTER, QUOTED_NAME, split_qualified
+
+T = TypeVar("T")
 
 _NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
 # A comment that is never closed runs to the end of the equation.
@@ -24,56 +34,24 @@ _KEYWORD = rf"(?i:{'|'.join(sorted(KEYWORDS))}){_END}"
 _JOINED = rf"(?:(?:\\|'(?!{_KEYWORD})){NAME_CHARACTER}+)*"
 _NAME = rf"\.?(?:{BARE_NAME}{_JOINED}|{QUOTED_NAME})(?:\.(?:{NAME_CHARACTER}+{_JOINED}|{QUOTED_NAME}))*"
 
-# IF is an operand whose ELSE takes all that follows: LALR settles that conflict by shifting.
-_GRAMMAR = rf"""
-?start: either | either (("," | ";") either)+ ";"? -> values
-?either: both (OR both)*
-?both: equality (AND equality)*
-?equality: comparison (EQUAL comparison)*
-?comparison: sum (COMPARE sum)*
-?sum: remainder (SIGN remainder)*
-?remainder: product (MOD product)*
-?product: signed ((STAR | DIVIDE) signed)*
-?signed: power | (SIGN | NOT) signed -> unary
-?power: atom | atom POWER signed -> binary
-?atom: simple | atom INNER simple -> binary
-     | _IF either _THEN either _ELSE either -> choice
-?simple: NUMBER | NAME | POSITION
-     | "(" either ")"
-     | NAME "(" [either] ("," [either])* ")" -> call
-     | simple "[" index ("," index)* "]" -> subscript
-     | simple "'" -> transpose
-?index: either | STAR (":" NAME)? -> wildcard | NAME ".*" -> part | either ":" either -> range
+_SKIPPED = rf"(?:[ \t\r\n\u00a0]+|{_COMMENT})*+"
+_SYMBOL = r"\*\.\*|\.\*|<[>=]|>=|//"
 
-_IF.2: /if{_END}/i
-_THEN.2: /then{_END}/i
-_ELSE.2: /else{_END}/i
-OR.2: /or{_END}/i
-AND.2: /and{_END}/i
-NOT.2: /not{_END}/i
-MOD.2: /mod{_END}/i
-EQUAL.1: "=" | "<>"
-COMPARE: "<=" | ">=" | "<" | ">"
-SIGN: "+" | "-"
-INNER.1: "*.*"
-STAR: "*"
-DIVIDE: "//" | "/"
-POWER: "^"
-POSITION: /@[0-9][0-9]?/
-NUMBER.1: /{_NUMBER}/
-NAME: /{_NAME}/
-%ignore /[ \t\r\n\u00a0]+|{_COMMENT}/
-"""
-
+# What a word means depends on what may come next: where an operand is due, `mod` is a name.
+_OPERAND = re.compile(
+    rf"{_SKIPPED}(?:(?P<prefix>[-+]|(?i:if|not){_END})|(?P<number>{_NUMBER})|(?P<name>{_NAME})"
+    r"|(?P<position>@[0-9][0-9]?)|(?P<bracket>\()|(?P<other>))"
+)
+# Any other character also counts as an operator, which is then not the one expected. The end of the text is "".
+_OPERATOR = re.compile(rf"{_SKIPPED}({_SYMBOL}|{_KEYWORD}|.|)", re.DOTALL)
 _PLAIN_NUMBER = re.compile(rf"\s*[+-]?{_NUMBER}\s*", re.ASCII)
 _BLANK = re.compile(rf"(?:\s|{_COMMENT})*+")
-_LEAF = re.compile(rf"(@[0-9]+|{_KEYWORD})|({_NUMBER})|({_NAME})|{_COMMENT}")
-# Longer equations seldom share a form.
-_LONGEST_FORM = 400
+# No shorter text nests deeply enough to trouble a pass that recurses.
+_SHALLOW_TEXT = 60
 MISSING = "it has no equation"
 # A word runs up to the next space or operator, whatever punctuation it holds.
-_WORD = re.compile(rf'{_COMMENT}|{QUOTED_NAME}|{_NUMBER}(?![^-+*/^()\[\],;:<>={{\s])|([^-+*/^()\[\],;:<>={{"\s]+)')
-_NAMES = re.compile(rf"{_COMMENT}|{_NUMBER}|(?P<name>{_NAME})(?P<call>\s*\()?")
+_WORD = rf'{_COMMENT}|{QUOTED_NAME}|{_NUMBER}(?![^-+*/^()\[\],;:<>={{\s])|([^-+*/^()\[\],;:<>={{"\s]+)'
+_NAMES = rf"{_COMMENT}|{_NUMBER}|(?P<name>{_NAME})(?P<call>\s*\()?"
 # The arguments that come before a random builtin's seed, min, max and sample. Those four may be left empty.
 ARGUMENTS_BEFORE_SEED = {
     **dict.fromkeys(("exprnd", "geometric", "montecarlo", "poisson"), 1),
@@ -84,12 +62,12 @@ ARGUMENTS_BEFORE_SEED = {
 
 
 def is_one_name(text: str) -> bool:
-    return bool(re.fullmatch(_NAME, text))
+    return text.isidentifier() or bool(re.fullmatch(_NAME, text))
 
 
 def replace_words(text: str, replace: Callable[[str], str]) -> str:
     """Replace each unquoted word that is not a number, even in text that does not parse. Comments are kept."""
-    return _WORD.sub(lambda found: replace(found[1]) if found[1] else found[0], text)
+    return re.sub(_WORD, lambda found: replace(found[1]) if found[1] else found[0], text)
 
 
 def replace_names(text: str, replace: Callable[[tree.Name, bool], str | None]) -> str:
@@ -98,66 +76,12 @@ def replace_names(text: str, replace: Callable[[tree.Name, bool], str | None]) -
     def replaced(found: re.Match[str]) -> str:
         return (found["name"] and replace(_name(found["name"]), bool(found["call"]))) or found[0]
 
-    return _NAMES.sub(replaced, text)
-
-
-def _leaf(node: Any) -> Expression:
-    if not isinstance(node, Token):
-        return node
-    if node.type == "NAME":
-        return _name(str(node))
-    return tree.number(float(node)) if node.type == "NUMBER" else tree.Position(int(node[1:]))
+    return re.sub(_NAMES, replaced, text)
 
 
 @lru_cache(maxsize=50_000)
 def _name(spelled: str) -> tree.Name:
     return tree.Name(split_qualified(spelled))
-
-
-class _ToTree(Transformer):
-    def _chain(self, nodes: list[Any]) -> Expression:
-        return tree.chain(tuple(map(str.upper, nodes[1::2])), tuple(map(_leaf, nodes[::2])))
-
-    either = both = equality = comparison = sum = remainder = product = _chain
-
-    def values(self, nodes: list[Any]) -> Expression:
-        return tree.Values(tuple(map(_leaf, nodes)))
-
-    def unary(self, nodes: list[Any]) -> Expression:
-        return tree.unary(nodes[0].upper(), _leaf(nodes[1]))
-
-    def binary(self, nodes: list[Any]) -> Expression:
-        return tree.Binary(str(nodes[1]), _leaf(nodes[0]), _leaf(nodes[2]))
-
-    def choice(self, nodes: list[Any]) -> Expression:
-        return tree.if_then_else(*map(_leaf, nodes))
-
-    def call(self, nodes: list[Any]) -> Expression:
-        function, arguments = _name(str(nodes[0])), [] if len(nodes) == 2 and nodes[1] is None else nodes[1:]
-        for position, argument in enumerate(arguments):
-            if argument is None and position < ARGUMENTS_BEFORE_SEED.get(function.keys[-1], len(arguments)):
-                raise ModelError(f"argument {position + 1} of {nodes[0][:40]} is empty; give it a value")
-        return tree.Call(function, tuple(tree.Name(("NAN",)) if node is None else _leaf(node) for node in arguments))
-
-    def subscript(self, nodes: list[Any]) -> Expression:
-        return tree.Subscript(_leaf(nodes[0]), tuple(map(_leaf, nodes[1:])))
-
-    def transpose(self, nodes: list[Any]) -> Expression:
-        return tree.Unary("'", _leaf(nodes[0]))
-
-    def wildcard(self, nodes: list[Any]) -> Expression:
-        return tree.Wildcard(_name(str(nodes[1])) if nodes[1:] else None)
-
-    def part(self, nodes: list[Any]) -> Expression:
-        return tree.Wildcard(_name(str(nodes[0])))
-
-    def range(self, nodes: list[Any]) -> Expression:
-        return tree.Range(*map(_leaf, nodes))
-
-
-@cache
-def _parser() -> Lark:
-    return Lark(_GRAMMAR, parser="lalr", transformer=_ToTree())
 
 
 @tree.as_expression.register(str)
@@ -168,54 +92,162 @@ def parse(text: str) -> Expression:
         return tree.number(float(text))
     if _BLANK.fullmatch(text):
         raise ModelError(MISSING)
-    if len(text) < _LONGEST_FORM and (expression := _parse_by_form(text)) is not None:
-        return expression
-    try:
-        expression = _leaf(_parser().parse(text))
-    except UnexpectedInput as error:
-        raise ModelError(_explain(text, error)) from None
-    tree.check_depth(expression)
-    return expression
+    if len(text) <= _SHALLOW_TEXT:
+        return _Parser(text).equation()
+    for _ in range(2):
+        try:
+            expression = _Parser(text).equation()
+        except RecursionError:
+            # A long sum with brackets round each step nests deeply as text, but not as a tree.
+            tree.allow_deep_recursion()
+        else:
+            tree.check_depth(expression)
+            return expression
+    raise tree.too_deep()
 
 
-def _parse_by_form(text: str) -> Expression | None:
-    leaves: list[Expression] = []
+class _Parser:
+    """Each method reads its part of the text and the `operator` that follows it, which lies from `start` to `at`."""
 
-    def set_aside(found: re.Match[str]) -> str:
-        keyword, number, name = found.groups()
-        if not (number or name):
-            return keyword or " "
-        leaves.append(_name(name) if name else tree.number(float(number)))
-        return forms.placeholder(len(leaves) - 1, is_name=bool(name))
+    def __init__(self, text: str) -> None:
+        self.text, self.operator, self.start, self.at = text, "", 0, 0
 
-    fill = _filler(_LEAF.sub(set_aside, text))
-    return fill(leaves) if fill else None
+    def equation(self) -> Expression:
+        items = [self._expression()]
+        while self.operator in (",", ";"):
+            if self.operator == ";" and items[1:] and self._skip_to(""):
+                break
+            items.append(self._expression())
+        self._expect("")
+        return tree.Values(tuple(items)) if items[1:] else items[0]
+
+    def _expression(self, loosest: int = 0) -> Expression:
+        left = self._signed()
+        while (level := LEVEL.get(self.operator, -1)) >= loosest:
+            operators, operands = [], [left]
+            while LEVEL.get(self.operator) == level:
+                operators.append(self.operator)
+                operands.append(self._expression(level + 1))
+            left = tree.chain(tuple(operators), tuple(operands))
+        return left
+
+    def _signed(self) -> Expression:
+        kind, spelled = self._read_operand()
+        if kind == "prefix":
+            return self._choice() if spelled.upper() == "IF" else tree.unary(spelled.upper(), self._signed())
+        left = self._simple(kind, spelled)
+        while self.operator == "*.*":
+            left = tree.Binary("*.*", left, self._simple(*self._read_operand()))
+        return tree.Binary("^", left, self._signed()) if self.operator == "^" else left
+
+    def _choice(self) -> Expression:
+        """ELSE takes all that follows it."""
+        conditions: list[Expression] = []
+        values = []
+        while not conditions or self._skip_to("IF"):
+            conditions.append(self._expression())
+            self._expect("THEN")
+            values.append(self._expression())
+            self._expect("ELSE")
+        last = self._expression()
+        if isinstance(last, tree.If):
+            return tree.If((*conditions, *last.conditions), (*values, *last.values))
+        return tree.If(tuple(conditions), (*values, last))
+
+    def _simple(self, kind: str, spelled: str) -> Expression:
+        result: Expression
+        if kind == "name":
+            result = _name(spelled)
+        elif kind == "number":
+            result = tree.number(float(spelled))
+        elif kind == "bracket":
+            result = self._expression()
+            self._expect(")")
+        elif kind == "position":
+            result = tree.Position(int(spelled[1:]))
+        else:
+            raise _unexpected(self.text, self.at - len(spelled))
+        self._read_operator()
+        if self.operator == "(" and kind == "name":
+            result = self._call(spelled)
+        while self.operator in ("[", "'"):
+            if self.operator == "[":
+                result = tree.Subscript(result, tuple(self._list(self._index, "]")))
+            else:
+                result = tree.Unary("'", result)
+            self._read_operator()
+        return result
+
+    def _call(self, spelled: str) -> Expression:
+        function, given = _name(spelled), self._list(self._argument, ")")
+        arguments = given if given[1:] or given[0] is not None else []
+        for position, argument in enumerate(arguments):
+            if argument is None and position < ARGUMENTS_BEFORE_SEED.get(function.keys[-1], len(arguments)):
+                raise ModelError(f"argument {position + 1} of {spelled[:40]} is empty; give it a value")
+        self._read_operator()
+        return tree.Call(function, tuple([_name("NAN") if argument is None else argument for argument in arguments]))
+
+    def _list(self, read_item: Callable[[], T], closing: str) -> list[T]:
+        items = [read_item()]
+        while self.operator == ",":
+            items.append(read_item())
+        self._expect(closing)
+        return items
+
+    def _argument(self) -> Expression | None:
+        return None if self._skip_to(",", ")") else self._expression()
+
+    def _index(self) -> Expression:
+        if self._skip_to("*"):
+            self._read_operator()
+            return tree.Wildcard(self._dimension() if self.operator == ":" else None)
+        first = self._expression()
+        if self.operator == ".*" and isinstance(first, tree.Name):
+            self._read_operator()
+            return tree.Wildcard(first)
+        return tree.Range(first, self._expression()) if self.operator == ":" else first
+
+    def _dimension(self) -> tree.Name:
+        kind, spelled = self._read_operand()
+        if kind != "name":
+            raise _unexpected(self.text, self.at - len(spelled))
+        self._read_operator()
+        return _name(spelled)
+
+    def _read_operand(self) -> tuple[str, str]:
+        found: Any = _OPERAND.match(self.text, self.at)
+        self.at, kind = found.end(), found.lastgroup
+        return kind, found[kind]
+
+    def _read_operator(self) -> None:
+        found: Any = _OPERATOR.match(self.text, self.at)
+        self.operator, (self.start, self.at) = found[1].upper(), found.span(1)
+
+    def _skip_to(self, *operators: str) -> bool:
+        """Reads one of these operators if it stands where an operand is due."""
+        at = self.at
+        self._read_operator()
+        if self.operator not in operators:
+            self.at = at
+        return self.operator in operators
+
+    def _expect(self, operator: str) -> None:
+        if self.operator != operator:
+            raise _unexpected(self.text, self.start)
 
 
-@lru_cache(maxsize=10_000)
-def _filler(form: str) -> forms.Filler | None:
-    """None if the form is faulty, has an empty argument or uses a keyword as a name: the equation is then parsed."""
-    try:
-        expression = _leaf(_parser().parse(form))
-        tree.check_depth(expression)
-        return forms.filler(expression)
-    except (UnexpectedInput, ValueError, ModelError):
-        return None
-
-
-def _explain(text: str, error: UnexpectedInput) -> str:
+def _unexpected(text: str, at: int) -> ModelError:
     if "???" in text:
-        return "its equation is unfinished (???)"
-    at = error.pos_in_stream or 0
-    if isinstance(error, UnexpectedToken) and error.token.type == "$END":
-        return f"its equation ends too soon: {_excerpt(text, len(text))}"
-    found = text[at] if isinstance(error, UnexpectedCharacters) else str(getattr(error, "token", ""))
+        return ModelError("its equation is unfinished (???)")
+    if at == len(text):
+        return ModelError(f"its equation ends too soon: {_excerpt(text, at)}")
+    found: Any = re.match(rf"{_KEYWORD}|{_NUMBER}|({_NAME})|@[0-9][0-9]?|{_SYMBOL}|(?s:.)", text[at:])
     hint = ""
     if text[max(at - 1, 0) : at + 1] == "**":
         hint = "; a power is written with ^"
-    elif isinstance(error, UnexpectedToken) and error.token.type == "NAME":
+    elif found[1]:
         hint = "; an operator is missing, or a name has a space where it needs an underscore"
-    return f"unexpected '{found[:40]}' at character {at + 1} of its equation: {_excerpt(text, at)}{hint}"
+    return ModelError(f"unexpected '{found[0][:40]}' at character {at + 1} of its equation: {_excerpt(text, at)}{hint}")
 
 
 def _excerpt(text: str, at: int) -> str:

@@ -375,9 +375,13 @@ def check_depth(expression: Expression) -> None:
     while level:
         depth, level = depth + 1, list({id(child): child for node in level for child in node.children()}.values())
         if depth > limits.EQUATION_DEPTH:
-            raise ModelError(f"the equation nests over {limits.EQUATION_DEPTH} levels deep; split it into variables")
+            raise too_deep()
     if depth > 30:
         allow_deep_recursion()
+
+
+def too_deep() -> ModelError:
+    return ModelError(f"the equation nests over {limits.EQUATION_DEPTH} levels deep; split it into variables")
 
 
 def allow_deep_recursion() -> None:

@@ -81,3 +81,16 @@ def test_any_text_gives_a_run_or_a_model_error(text):
 def test_absurd_equations_are_refused(text):
     with pytest.raises(sd.ModelError, match="split it into variables"):
         parse(text)
+
+
+def test_long_equations_that_are_flat_as_trees_are_read():
+    assert parse("(" * 2000 + "a" + " + b)" * 2000) == parse("a" + " + b" * 2000)
+    assert len(parse("IF a THEN b ELSE " * 5000 + "1").conditions) == 5000
+
+
+@pytest.mark.parametrize(
+    ("text", "spelled_out"),
+    [("mod.x MOD.5", '"mod".x MOD 0.5'), ("IF or THEN then ELSE.x", 'IF "or" THEN "then" ELSE .x')],
+)
+def test_a_keyword_is_a_name_where_an_operand_is_due(text, spelled_out):
+    assert parse(text) == parse(spelled_out)
