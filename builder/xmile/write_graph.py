@@ -38,6 +38,15 @@ def write_graph(page: Element, root: Scope, view: View) -> None:
         page.set(attribute, str(max(int(get(page, attribute)), round(edge) + _MARGIN)))
 
 
+def is_automatic(pad: Element, root: Scope) -> bool:
+    """Whether a pad is as `write_graph` made it, and so is no choice of the author's."""
+    size = {"width": str(_WIDTH), "height": str(_HEIGHT)}
+    if any(dict(graph.attrib) != size | _GRAPH for graph in pad):
+        return False
+    plotted = [get(part, "name") for graph in pad for plot in graph for part in plot]
+    return plotted == _stocks(root)[: _MOST_PAGES * len(_COLOURS)]
+
+
 def add_graph(pad: Element) -> Element:
     return add(pad, "graph", width=get(pad, "width"), height=get(pad, "height"), **_GRAPH)
 

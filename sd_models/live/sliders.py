@@ -15,7 +15,7 @@ from builder.scopes import Scope
 from builder.targets import Target
 from builder.variables import Definition, Flow, Positions, Stock
 from runners.simulation import Simulation, clock_of
-from sd_models.reports.interface import Control
+from sd_models.interface import Control
 
 # A larger array gets one slider if its elements are all alike, and else sliders for this many.
 MOST_ELEMENTS = 1_000

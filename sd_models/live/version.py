@@ -18,8 +18,8 @@ from builder.targets import Target, Targets
 from runners.runtime.cache import LruCache
 from runners.simulation import Simulation, StructuralInput, clock_of
 from sd_models.diagrams.pages import Pages
+from sd_models.interface import Interface
 from sd_models.live.sliders import find_sliders
-from sd_models.reports.interface import Interface
 
 MOST_POINTS = 20_000
 _MOST_STEPS = 20_000_000

@@ -15,8 +15,8 @@ from runners.compiler.clock import Clock
 from runners.run import run
 from runners.scenarios.reading import as_design
 from runners.scenarios.sweeping import sweep
+from sd_models.interface import Interface
 from sd_models.plots import draw_results
-from sd_models.reports.interface import Interface
 from sd_models.reports.page import Page
 from sd_models.reports.request import Request
 

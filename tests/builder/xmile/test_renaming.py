@@ -11,7 +11,7 @@ from builder.names import key
 from builder.scopes import Scope
 from builder.targets import Targets
 from builder.xmile.writer import to_xmile
-from sd_models.reports.interface import Interface
+from sd_models.interface import Interface
 
 POND = """<xmile version="1.0" xmlns:acme="urn:acme"><header/><sim_specs><start>0</start><stop>3</stop></sim_specs>
 <dimensions><dim name="D" size="2"/></dimensions>

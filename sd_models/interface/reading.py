@@ -1,0 +1,113 @@
+"""The one door to what a model's author drew."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import suppress
+from functools import cache
+from typing import NamedTuple
+
+from builder.errors import ModelError
+from builder.names import key
+from builder.scopes import Scope
+from builder.targets import Target, Targets
+from builder.xmile.document import Element, child, children, full, get, source_element, tag, text_of
+from builder.xmile.renaming import Renames, split_reference
+from builder.xmile.sketch_source import diagram_source
+from builder.xmile.write_graph import is_automatic
+from sd_models.interface.displays import Data, read_display
+from sd_models.interface.entities import Entities, Placeholders, reference_in
+from sd_models.interface.styles import as_number
+
+
+class Control(NamedTuple):
+    """None stands for what the file does not say."""
+
+    target: Target
+    low: float | None
+    high: float | None
+    step: float | None
+
+
+class Interface:
+    def __init__(self, targets: Targets) -> None:
+        self._root, self._renames = targets.root, Renames(targets.root)
+        self._model = cache(self._read_model)
+        self._placeholders = Placeholders(self._model)
+
+    def _read_model(self, scope: Scope) -> Element | None:
+        """The `<model>` element of the root or a module, with the variables' present names."""
+        source = diagram_source(scope.model)
+        return source and self._renames.apply(source_element(source), scope)
+
+    def controls(self) -> Iterator[Control]:
+        """Whatever an input or a button of the interface can set to a number. The first to name a target counts."""
+        first: dict[str, Control] = {}
+        for control in self._controls():
+            first.setdefault(control.target.label, control)
+        return iter(first.values())
+
+    def _controls(self) -> Iterator[Control]:
+        for element in self._objects(self._root, "slider", "knob", "numeric_input"):
+            for target in self._targets(reference_in(child(element, "entity"))):
+                yield Control(target, *(as_number(get(element, name)) for name in ("min", "max", "increment")))
+        for element in self._objects(self._root, "switch", "options"):
+            for entity in children(element, "entity"):
+                yield from (Control(target, 0.0, 1.0, 1.0) for target in self._targets(reference_in(entity)))
+        actions = [action for action in self._objects(self._root, "action") if text_of(action) == "control_entity"]
+        shares = [plot for pie in self._objects(self._root, "isee:pie_input") for plot in children(pie, "plot")]
+        references = [get(action, "isee:entity") for action in actions]
+        for reference in references + [reference_in(child(plot, "entity")) for plot in shares]:
+            yield from (Control(target, None, None, None) for target in self._targets(reference))
+
+    def featured(self) -> list[Target]:
+        """What a reader should see first: the variables of the file's own graphs, then the stocks, else any."""
+        root = self._root
+        feeds = root.connections([])
+        defined = [Target(scope, one) for scope, one in root.all_variables() if (scope, key(one.name)) not in feeds]
+        references = [reference_in(child(plot, "entity")) for plot in self._objects(root, "plot")]
+        plotted = [target._replace(subscripts=None) for name in references for target in self._targets(name)[:1]]
+        stocks = [target for target in defined if target.variable.kind == "stock"]
+        chosen = list(filter(_may_change, plotted + stocks)) or list(filter(_may_change, defined))
+        return list({target.label: target for target in chosen}.values())
+
+    def displays(self) -> list[Data]:
+        """The author's graphs and tables, wherever they stand, each once."""
+        found: list[Data] = []
+        for scope in self._root.all_scopes():
+            for element in self._objects(scope, "graph", "table"):
+                entities = Entities(self._placeholders, scope)
+                if is_automatic(element.getparent(), scope) or not (display := read_display(element, entities)):
+                    continue
+                for selector in entities.consulted:
+                    if len(selector.labels) > 1 and not selector.is_dimension:
+                        display["notes"].append(f"This is the first of {len(selector.labels)} choices of a selector.")
+                if display not in found:
+                    found.append(display)
+        return found
+
+    def pages(self) -> list[Data]:
+        return []
+
+    def _objects(self, scope: Scope, *tags: str) -> Iterator[Element]:
+        """A style's children are named like objects, but are none."""
+        elements = () if (model := self._model(scope)) is None else model.iter(*map(full, tags))
+        return (element for element in elements if tag(element.getparent()) != "style")
+
+    def _targets(self, reference: str) -> list[Target]:
+        """All that a name can mean, whatever the selectors choose."""
+        placeholder, found = self._placeholders.find(self._root, split_reference(reference)[0]), []
+        for at in range(len(placeholder.references) if placeholder else 1):
+            chosen = {placeholder.selector: at} if placeholder else None
+            with suppress(ModelError):
+                found.append(Entities(self._placeholders, self._root, chosen).find(reference))
+        return found
+
+
+def _may_change(target: Target) -> bool:
+    variable = target.variable
+    if variable.standalone:
+        return False
+    texts = (equation for equation in variable.equations() if not equation.is_missing)
+    is_number = all(equation.number is not None for equation in texts)
+    return variable.kind != "converter" or bool(variable.linked) or not is_number
