@@ -1,88 +1,116 @@
-// One variable over time, with a line for each run and, in an array, for each element.
+// A chart with its heading. What it shows is a choice: plain data, which the address keeps and the user can edit.
+//   {author, type, columns, right, limits}: the number of the author's display that it starts from, the type or "table",
+//   the columns, those of them on the right axis, and [low, high] for the axes x, left and right. Only what is given counts.
 
-import { formatNumber, make, readable, swatch } from "./dom.js";
-import { Plot } from "./plot.js";
+import { get } from "./api.js";
+import { makeDisplay } from "./display.js";
+import { make, readable } from "./dom.js";
 
-const MOST_ELEMENTS = 6;
-// A number beyond this would overflow the axis.
-const drawable = (value) => (Math.abs(value) < 1e300 ? value : null);
+export const MOST_ELEMENTS = 6;
+export const MOST_COLUMNS = 24;
+export const TYPES = {
+  time_series: "Lines over time",
+  scatter: "Against the first variable",
+  area: "Stacked areas",
+  bar: "Bars of the latest values",
+  table: "Table",
+};
+const PLAIN = { type: "time_series", title: "", grid: true, interval: null, vertical: true, series: [] };
+
+export const choiceOf = (variable) => ({ columns: variable.columns.slice(0, MOST_ELEMENTS) });
+
+export const titleOf = ({ title, series }) => title || series.map((one) => readable(one.title || one.column)).join(", ");
+
+/** The description of the variable that has this column, or null. */
+export async function variableOf(column) {
+  for (const name of new Set([column.replace(/\[[^[]*\]$/, ""), column])) {
+    const variable = await get("variable", { name }).catch(() => null);
+    if (variable?.columns.includes(column)) return variable;
+  }
+  return null;
+}
+
+/** The description that makeDisplay takes. Every chart here shows the pinned runs. */
+export function displayOf({ author, type, columns, right, limits = {} }, model) {
+  const base = model.displays?.[author] ?? PLAIN;
+  const display = { ...base, comparative: true };
+  if (type) Object.assign(display, { ...PLAIN, ...display }, type === "table" ? { kind: "table" } : { kind: "graph", type });
+  if (display.kind === "table") display.type = "table";
+  if (limits.left) display.multiScale = false;
+  if (limits.x && display.type !== "scatter") [display.from, display.to] = limits.x;
+  const listed = columns?.map((column) => base.series.find((one) => one.column === column) ?? { column }) ?? base.series;
+  display.series = listed.map((one, index) => {
+    const isRight = right?.includes(one.column) ?? Boolean(one.right);
+    const axis = display.type === "scatter" && !index ? "x" : isRight && display.type !== "area" ? "right" : "left";
+    const [low, high] = limits[axis] ?? [one.low, one.high];
+    return { ...one, right: isRight, axis, low, high };
+  });
+  return display;
+}
 
 export class Chart {
-  #lines = [];
+  #turn = 0;
 
-  /** `head` holds what stands above the chart. */
-  constructor(variable, model, onChange, ...head) {
-    Object.assign(this, { variable, model });
-    const [columns, name] = [variable.columns, readable(variable.name)];
-    this.legend = make("div", { className: "legend" });
-    const area = make("div", { className: "plot" });
-    area.setAttribute("role", "img");
-    area.setAttribute("aria-label", `${name} over time`);
-    if (columns.length > 1) {
-      const all = columns.length > MOST_ELEMENTS ? `First ${MOST_ELEMENTS} elements` : "All elements";
-      const options = columns.map((column) => new Option(this.#elementOf(column), column));
-      this.choice = make("select", { onchange: onChange }, new Option(all, ""), ...options);
-      this.choice.setAttribute("aria-label", `Elements of ${name}`);
-    }
-    const top = make("div", { className: "top" }, ...head);
-    this.element = make("figure", { className: "chart" }, top, this.choice, area, this.legend);
-    this.element.dataset.chart = variable.name;
-    const announce = () => area.dispatchEvent(new Event("drawn", { bubbles: true }));
-    this.plot = new Plot(area, { setCursor: [(plot) => this.#writeLegend(plot.cursor.idx)], draw: [announce] });
+  /** `head(chart)` gives what stands above the chart. */
+  constructor(model, head, onChange) {
+    Object.assign(this, { model, head, onChange });
+    this.element = make("div", { className: "chart" });
   }
 
   get columns() {
-    return this.choice?.value ? [this.choice.value] : this.variable.columns.slice(0, MOST_ELEMENTS);
+    return this.view?.columns ?? [];
   }
 
-  #elementOf(column) {
-    return readable(column.slice(this.variable.name.length));
+  /** `variable` describes the one variable that the choice shows, if there is just one. */
+  show(choice, variable) {
+    Object.assign(this, { choice, variable, display: displayOf(choice, this.model) });
+    const { display } = this;
+    const isWhole = variable && display.series.length > 1;
+    const isPair = display.type === "scatter" && display.series.length === 2 && !display.title;
+    this.name = isWhole ? variable.name : (display.series[0]?.column ?? "");
+    if (isPair) this.title = display.series.toReversed().map((one) => titleOf({ series: [one] })).join(" against ");
+    else this.title = (isWhole ? readable(variable.name) : titleOf(display)) || "New chart";
+    const shortened = (one) => ({ ...one, title: one.column.slice(variable.name.length) });
+    const series = isWhole ? display.series.map(shortened) : display.series;
+    const heading = make("div", { className: "top" }, ...this.head(this));
+    this.view?.destroy();
+    this.view = makeDisplay({ ...display, series, title: this.title }, this.model, heading);
+    if (variable?.columns.length > 1) heading.after(this.#elementChooser());
+    this.element.dataset.chart = this.name;
+    this.element.replaceChildren(this.view.element);
+    this.onChange(this);
   }
 
-  /** The current run comes last, so that it is drawn on top. */
+  /** As `show`, after looking the variable up. The author's displays keep their own titles and series. */
+  async choose(choice) {
+    const turn = ++this.#turn;
+    this.choice = choice;
+    const first = choice.author === undefined && choice.columns.length ? await variableOf(choice.columns[0]) : null;
+    if (turn === this.#turn) this.show(choice, choice.columns?.every((column) => first?.columns.includes(column)) ? first : null);
+  }
+
+  #elementChooser() {
+    const { variable, choice } = this;
+    const all = choiceOf(variable).columns;
+    const options = variable.columns.map((column) => new Option(readable(column.slice(variable.name.length)), column));
+    options.unshift(new Option(variable.columns.length > all.length ? `First ${all.length} elements` : "All elements", ""));
+    const onchange = ({ target }) => {
+      this.show({ ...choice, columns: target.value ? [target.value] : all }, variable);
+      this.element.querySelector("select").focus();
+    };
+    const chooser = make("select", { onchange, ariaLabel: `Elements of ${readable(variable.name)}` }, ...options);
+    if (choice.columns.length === 1) chooser.value = choice.columns[0];
+    else if (String(choice.columns) !== String(all)) chooser.prepend(Object.assign(new Option("Chosen elements", "", true, true), { disabled: true }));
+    return chooser;
+  }
+
   draw(runs) {
-    const { columns } = this;
-    if (!columns.every((column) => runs.at(-1).columns.has(column))) return;
-    const isArray = columns.length > 1;
-    const shown = runs.filter((run) => !(isArray && run.isBaseline));
-    const tables = shown.map((run) => [
-      Array.from(run.times),
-      ...columns.map((column) => Array.from(run.columns.get(column), drawable)),
-    ]);
-    this.#lines = shown.flatMap((run) =>
-      columns.map((column, index) => ({
-        label: isArray ? this.#elementOf(column) : run.name,
-        inLegend: !isArray || run === runs.at(-1),
-        colour: isArray ? this.model.colours[index] : run.colour,
-        dash: run.dash,
-        width: run.width,
-      })),
-    );
-    // Runs differ in their times when a slider sets DT or the stop time.
-    this.data = tables.length > 1 ? uPlot.join(tables) : tables[0];
-    const [times, ...current] = tables.at(-1);
-    const gaps = current.map((values) => values.indexOf(null)).filter((index) => index >= 0);
-    this.gap = gaps.length ? `No finite value at time ${formatNumber(times[Math.min(...gaps)])}` : "";
-    this.last = this.data[0].indexOf(times.at(-1));
-    this.plot.draw(this.data, this.#lines);
-    this.#writeLegend(null);
-  }
-
-  /** The values under the pointer, or else at the end of the run. */
-  #writeLegend(pointed) {
-    const index = pointed ?? this.last;
-    const entries = this.#lines.map((line, place) => {
-      const value = make("b", {}, formatNumber(this.data[place + 1][index]));
-      return line.inLegend && make("span", {}, swatch(line), line.label, value);
-    });
-    const units = this.model.timeUnits && ` (${this.model.timeUnits})`;
-    const time = `At time ${formatNumber(this.data[0][index], 8)}${units}`;
-    const gap = this.gap && make("span", { className: "gap" }, this.gap);
-    this.legend.replaceChildren(make("span", {}, time), ...[...entries, gap].filter(Boolean));
+    this.view?.draw(runs);
   }
 
   destroy() {
-    this.plot.destroy();
+    this.#turn++;
+    this.view?.destroy();
     this.element.remove();
   }
 }

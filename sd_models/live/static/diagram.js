@@ -1,7 +1,7 @@
 // The diagram of one view of one module at a time: zooming, dragging, and picking a variable by pointer or keyboard.
 
 import { get } from "./api.js";
-import { byId, make, readable, reporting } from "./dom.js";
+import { byId, keepingFocus, make, readable, reporting } from "./dom.js";
 
 const PICKABLE = "[data-name], [data-module]";
 const MOVES = { ArrowRight: 1, ArrowDown: 1, ArrowLeft: -1, ArrowUp: -1 };
@@ -18,14 +18,17 @@ export class Diagram {
   constructor(onSelect) {
     const pick = reporting(async (group) => {
       if ("name" in group.dataset) return onSelect(group.dataset.name);
-      const hadFocus = document.activeElement === group;
       await this.show(group.dataset.module);
-      if (hadFocus) this.#frame.querySelector(PICKABLE)?.focus();
     });
     this.#frame.onclick = ({ target }) => {
       if (!this.dragged && target.closest(PICKABLE)) pick(target.closest(PICKABLE));
     };
     this.#frame.onkeydown = (event) => this.#press(event, pick);
+    this.#frame.addEventListener("focusin", ({ target }) => {
+      if (!target.matches(PICKABLE)) return;
+      for (const group of this.#frame.querySelectorAll('[tabindex="0"]')) group.tabIndex = -1;
+      target.tabIndex = 0;
+    });
     this.#frame.onpointerdown = () => void (this.dragged = false);
     this.#frame.onpointermove = (event) => this.#drag(event);
     byId("module").onchange = reporting(({ target }) => this.show(target.value));
@@ -65,7 +68,8 @@ export class Diagram {
       group.setAttribute("aria-label", readable(group.dataset.name ?? `Module ${group.dataset.module}`));
       group.setAttribute("tabindex", index ? -1 : 0);
     });
-    this.#frame.replaceChildren(this.picture);
+    const first = this.picture.querySelector(PICKABLE);
+    keepingFocus(() => this.#frame.replaceChildren(this.picture), first);
     this.#setZoom(this.#zoom);
     this.mark(this.selected);
   }
@@ -122,8 +126,6 @@ export class Diagram {
     event.preventDefault();
     if (!(event.key in MOVES)) return pick(event.target);
     const next = groups.at((place + MOVES[event.key]) % groups.length);
-    event.target.setAttribute("tabindex", -1);
-    next.setAttribute("tabindex", 0);
     next.focus();
   }
 }

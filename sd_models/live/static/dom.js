@@ -9,15 +9,33 @@ export function make(tag, properties = {}, ...children) {
 }
 
 export function button(text, label, onclick, className = "quiet") {
-  const element = make("button", { onclick, className, title: label }, text);
-  element.setAttribute("aria-label", label);
-  return element;
+  return make("button", { onclick, className, title: label, ariaLabel: label }, text);
+}
+
+/** Calls `action` with the name in a box, each time that Enter is pressed or a suggestion is picked. */
+export function onName(box, action) {
+  const act = () => box.value.trim() && action(box.value.trim());
+  box.onkeydown = ({ key }) => void (key === "Enter" && act());
+  box.oninput = ({ inputType }) => void ((inputType ?? "insertReplacementText") === "insertReplacementText" && act());
+}
+
+/** If `rebuild` replaces what has the keyboard's focus, the focus goes to what stands for it now, or to `fallback`. */
+export async function keepingFocus(rebuild, fallback) {
+  const identify = (element) => `${element.tagName} ${element.getAttribute("aria-label") ?? element.textContent}`;
+  const before = document.activeElement;
+  const region = before.parentElement?.closest("section, aside, dialog");
+  const twins = () => [...(region?.querySelectorAll(before.tagName) ?? [])].filter((other) => identify(other) === identify(before));
+  const place = twins().indexOf(before);
+  await rebuild();
+  if (before.isConnected || document.activeElement !== document.body) return;
+  (twins()[place] ?? fallback ?? byId("find")).focus({ preventScroll: true });
 }
 
 /** A short stretch of line, as a chart draws it. */
-export function swatch({ colour, dash }) {
+export function swatch({ colour, dash, fill }) {
   const [picture, line] = ["svg", "path"].map((tag) => document.createElementNS("http://www.w3.org/2000/svg", tag));
-  const attributes = { d: "M0 5H22", stroke: colour, "stroke-width": 2.5, "stroke-dasharray": dash.join(" ") };
+  const attributes = { d: "M0 5H22", stroke: fill ?? colour, "stroke-width": fill ? 10 : 2.5 };
+  if (!fill) attributes["stroke-dasharray"] = dash.join(" ");
   for (const [name, value] of Object.entries(attributes)) line.setAttribute(name, value);
   picture.classList.add("swatch");
   picture.append(line);
@@ -33,6 +51,60 @@ export function formatNumber(value, digits = 5) {
   return String(size >= 10 ** digits ? Math.round(value) : Number(value.toPrecision(digits)));
 }
 
+/** As the author's `format` asks, if there is one: {precision, scaleBy, thousands, as}. */
+export function formatValue(value, format) {
+  if (!Number.isFinite(value)) return "–";
+  if (!format) return formatNumber(value);
+  const { precision, scaleBy, thousands, as } = format;
+  const isPercent = as === "percent";
+  const scaled = (value / (scaleBy || 1)) * (isPercent ? 100 : 1);
+  const decimals = precision > 0 ? Math.min(Math.max(Math.ceil(-Math.log10(precision) - 1e-9), 0), 20) : null;
+  const digits = decimals === null || Math.abs(scaled) > 1e20 ? formatNumber(scaled) : scaled.toFixed(decimals);
+  const text = thousands ? digits.replace(/\d+/, (whole) => whole.replace(/\B(?=(\d{3})+$)/g, ",")) : digits;
+  const scale = scaleBy && scaleBy !== 1 ? ({ 1e3: "k", 1e6: "M", 1e9: "B" }[scaleBy] ?? ` × ${formatNumber(scaleBy)}`) : "";
+  return (as === "currency" ? "$" : "") + text.replace(/^-(?=[0.]*$)/, "") + scale + (isPercent ? "%" : "");
+}
+
+/** Without the noise that binary arithmetic leaves in the last digits. */
+export const tidy = (value, digits = 12) => Number(value.toPrecision(digits));
+
+/** A number with a decimal point or comma, or a fraction. What could mean two numbers is refused. */
+export function parseNumber(text) {
+  const typed = text.trim();
+  const refuse = (remedy) => {
+    throw new Error(`“${typed.slice(0, 40)}” ${remedy}.`);
+  };
+  const plain = (part) => {
+    const digits = part.trim().replaceAll("−", "-");
+    const [joined, decimal] = [digits.replaceAll(",", ""), digits.replace(",", ".")];
+    if (/^[+-]?[1-9]\d{0,2},\d{3}$/.test(digits)) refuse(`could mean ${joined} or ${Number(decimal)}; type one of those`);
+    if (/^[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?$/.test(digits)) return Number(joined);
+    return /^[+-]?(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?$/i.test(decimal) ? Number(decimal) : NaN;
+  };
+  const percent = typed.endsWith("%") ? plain(typed.slice(0, -1)) : NaN;
+  if (Number.isFinite(percent)) refuse(`could mean ${tidy(percent / 100)} or ${percent}; type the one that the model uses`);
+  const [above, below = 1, ...rest] = typed.split("/").map(plain);
+  if (rest.length || !Number.isFinite(below) || !(Math.abs(above / below) < 1e300)) {
+    refuse("is not a number that can be used; type one such as 0.5, 1/7 or 2e6");
+  }
+  return above / below;
+}
+
+/** A box for a typed number. `current` gives what it shows afterwards. If `mayBeEmpty`, an empty box sets null. */
+export function numberBox(label, set, current, mayBeEmpty = false) {
+  const box = make("input", { className: "number", ariaLabel: label, autocomplete: "off", spellcheck: false });
+  box.onchange = () => {
+    try {
+      say("input");
+      set(mayBeEmpty && !box.value.trim() ? null : parseNumber(box.value));
+    } catch (error) {
+      say("input", `${label}: ${error.message}`);
+    }
+    box.value = current() ?? "";
+  };
+  return box;
+}
+
 /** As Stella matches names: case, spaces and underscores do not count. */
 export const nameKey = (name) => name.toLowerCase().replace(/[\s_]+/g, " ").trim();
 
@@ -46,7 +118,8 @@ export function say(topic, text) {
   if ((messages.get(topic) ?? "") === (text ?? "")) return;
   if (text) messages.set(topic, text);
   else messages.delete(topic);
-  byId("messages").replaceChildren(...[...messages.values()].map((own) => make("p", {}, own)));
+  const line = ([key, message]) => make("div", {}, make("p", {}, message), button("×", "Dismiss", () => say(key)));
+  byId("messages").replaceChildren(...[...messages].map(line));
 }
 
 /** A handler whose faults become a message. */

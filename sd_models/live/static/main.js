@@ -1,65 +1,87 @@
 // Joins the parts of the page, and follows the model's file.
 
+import { keepInAddress, readAddress, sayLost } from "./address.js";
 import { download, get } from "./api.js";
-import { Chart } from "./chart.js";
+import { variableOf } from "./chart.js";
+import { Charts } from "./charts.js";
+import { Clock } from "./clock.js";
 import { Diagram } from "./diagram.js";
-import { button, byId, make, readable, reporting, say } from "./dom.js";
+import { byId, keepingFocus, make, onName, readable, reporting, say } from "./dom.js";
 import { Inspector } from "./inspector.js";
 import { Runs } from "./runs.js";
+import { Scenario } from "./scenario.js";
 import { Sliders } from "./sliders.js";
 
 const POLL_MILLISECONDS = 500;
 let model = null;
-let charts = [];
+let pages = null;
 let selections = 0;
+// What had the keyboard's focus when a variable was selected.
+let opener = null;
+// The address is read when the page opens, and when another is pasted over it.
+let isAddressNew = true;
 
 const update = () => runs.update();
 const selectAndShow = reporting(async (name) => (await select(name)) && diagram.reveal(inspector.variable));
-const sliders = new Sliders(update, selectAndShow);
+const scenario = new Scenario();
+const sliders = new Sliders(scenario, selectAndShow);
+const clock = new Clock(scenario);
 const diagram = new Diagram(select);
-const inspector = new Inspector({ onChange: update, onKeep: addChart, onClose: deselect });
-const runs = new Runs(sliders, () => [...charts, inspector.chart].filter(Boolean));
+const charts = new Charts({ onChange: update, onSelect: selectAndShow });
+const onKeep = reporting((choice) => charts.add(choice));
+const inspector = new Inspector(scenario, { onChange: update, onKeep, onClose: deselect });
+const runs = new Runs(scenario, () => (byId("model").hidden ? [pages] : [...charts.all, inspector.chart]).filter(Boolean));
 
 /** Tells whether the variable is shown, which it is not if another was picked meanwhile. */
 async function select(name) {
   const turn = ++selections;
-  const variable = await get("variable", { name });
+  const asked = await get("variable", { name }).catch(async (error) => {
+    const whole = await variableOf(name);
+    if (!whole) throw error;
+    return { ...whole, columns: [name] };
+  });
+  const isElement = asked.dimensions.length && asked.columns.length === 1;
+  const variable = isElement ? await get("variable", { name: asked.name }) : asked;
   if (turn !== selections) return false;
-  inspector.show(variable, model);
+  if (!byId("inspector").contains(document.activeElement)) opener = document.activeElement;
+  inspector.show(variable, model, isElement ? asked.columns : undefined);
   diagram.mark(variable.name);
   sliders.reveal(variable.name);
-  update();
   return true;
 }
 
 function deselect() {
+  const hadFocus = byId("inspector").contains(document.activeElement);
+  selections++;
   inspector.hide();
   diagram.mark(null);
   sliders.reveal(null);
+  if (hadFocus) (opener?.isConnected && opener !== document.body ? opener : byId("find")).focus();
 }
 
-function addChart(variable) {
-  const same = (chart) => String(chart.variable.columns) === String(variable.columns);
-  if (!variable.columns.length || charts.some(same)) return;
-  const name = variable.columns.length === 1 ? variable.columns[0] : variable.name;
-  const remove = () => {
-    charts = charts.filter((other) => other !== chart);
-    chart.destroy();
-  };
-  const label = readable(name);
-  const title = make("button", { className: "name", title: label, onclick: () => selectAndShow(name) }, label);
-  const units = make("span", { className: "hint" }, variable.units);
-  const chart = new Chart(variable, model, update, title, units, button("×", `Remove the chart of ${label}`, remove));
-  charts.push(Object.assign(chart, { name }));
-  byId("charts").append(chart.element);
-  if (chart.variable === inspector.variable) chart.element.scrollIntoView({ block: "nearest" });
+/** A name is looked for first in the module that the diagram shows. */
+async function find(name) {
+  const inModule = byId("module").value && `${byId("module").value}.${name}`;
+  if (!(await (inModule ? select(inModule).catch(() => select(name)) : select(name)))) return;
+  byId("find").value = "";
+  showTab("model");
+  byId("inspector").focus();
+  await diagram.reveal(inspector.variable);
+}
+
+function showTab(name) {
+  for (const tab of ["interface", "model"]) {
+    byId(tab).hidden = tab !== name;
+    byId(`${tab}-tab`).ariaPressed = tab === name;
+  }
+  keepInAddress({ tab: pages && name === "model" ? name : undefined });
   update();
 }
 
 function showHeadings() {
   document.title = `${model.name} · sd-models`;
   byId("title").textContent = model.name;
-  byId("specs").textContent = `${model.file} · ${model.specs}`;
+  byId("specs").textContent = [model.file, model.specs].filter(Boolean).join(" · ");
   byId("names").replaceChildren(...model.variables.map((name) => new Option(readable(name))));
   const [summary, list] = byId("warnings").children;
   byId("warnings").hidden = !model.warnings.length;
@@ -67,25 +89,43 @@ function showHeadings() {
   list.replaceChildren(...model.warnings.map((text) => make("li", {}, text)));
 }
 
-/** The charts, the selection and the sliders stay, as far as the model still has their variables. */
+function showInterface(tab) {
+  pages?.destroy();
+  pages = null;
+  byId("tabs").hidden = !pages;
+  showTab(pages && tab !== "model" ? "interface" : "model");
+}
+
+/** The charts, the selection, the controls and the focus stay, as far as the model still has their variables. */
 async function load() {
-  const next = await get("model");
-  const describe = (names) => Promise.all(names.map((name) => get("variable", { name }).catch(() => null)));
-  const kept = (await describe(charts.map((chart) => chart.name))).filter(Boolean);
-  const variables = kept.length ? kept : (await describe(next.charts)).filter(Boolean);
-  runs.model = model = next;
-  showHeadings();
-  sliders.load(model.sliders);
-  for (const chart of charts.splice(0)) chart.destroy();
-  variables.forEach(addChart);
-  if (inspector.variable) await select(inspector.variable.name).catch(deselect);
+  const next = { curves: [], fixed: [], displays: [], pages: [], clock: { start: 0, stop: 10, dt: 1, methods: [] }, ...(await get("model")) };
+  const lost = [];
+  const address = isAddressNew && readAddress(lost);
+  isAddressNew = false;
+  // Nothing is run while the parts hold different versions of the model.
+  runs.model = null;
+  await keepingFocus(async () => {
+    await charts.load(next, lost, address ? (address.charts ?? null) : undefined);
+    model = next;
+    showHeadings();
+    clock.load(model);
+    scenario.load(model, address ? [] : lost);
+    if (address) scenario.adopt(address, lost);
+    sliders.load(model);
+    showInterface(address ? address.tab : byId("model").hidden ? "interface" : "model");
+    if (inspector.variable) await select(inspector.variable.name).catch(deselect);
+  });
+  sayLost(address ? "the address" : "your settings", lost);
+  runs.model = model;
+  update();
   reporting(() => diagram.load(model))();
 }
 
 async function follow() {
+  let status;
   try {
-    const status = await get("status");
-    if (status.version !== model?.version) await load();
+    status = await get("status");
+    if (status.version !== runs.model?.version || isAddressNew) await load();
     say("file", status.fault && `${status.fault}\nThe page shows the last good version of the model.`);
     runs.showPins(status.pins);
   } catch (error) {
@@ -96,14 +136,16 @@ async function follow() {
 
 function offer(id, route, ending, more = () => ({})) {
   const file = () => model.file.replace(/\.[^.]*$/, "") + ending;
-  byId(id).onclick = reporting(() => download(route, { values: sliders.values, ...more() }, file()));
+  byId(id).onclick = reporting(() => download(route, { ...scenario.toJSON(), ...more() }, file()));
 }
 
 offer("download-charts", "csv", "-charts.csv", () => ({ columns: runs.columns }));
 offer("download-all", "csv", "-runs.csv");
 offer("download-scenarios", "scenarios", "-scenarios.toml");
-byId("find").onchange = ({ target }) => target.value.trim() && selectAndShow(target.value);
+onName(byId("find"), reporting(find));
+for (const tab of ["interface", "model"]) byId(`${tab}-tab`).onclick = () => showTab(tab);
+addEventListener("hashchange", () => void (isAddressNew = true));
 document.addEventListener("keydown", ({ key, target }) => {
-  if (key === "Escape" && !target.matches("#search, #find")) deselect();
+  if (key === "Escape" && !target.closest("#search, #find, dialog")) deselect();
 });
 follow();

@@ -2,8 +2,9 @@
 
 import { formatNumber } from "./dom.js";
 
-const AXIS = { stroke: "#56636f", font: "11px system-ui, sans-serif", gap: 5, ticks: { show: false } };
-const GRID = { stroke: "#e9edf1", width: 1 };
+const FONT = "11px system-ui, sans-serif";
+const AXIS = { stroke: "#56636f", font: FONT, labelFont: FONT, labelSize: 15, gap: 5, ticks: { show: false } };
+const [LETTER_WIDTH, LINE_HEIGHT] = [6.2, 12];
 
 /** With as many digits as tell the ticks apart. */
 function tickLabels(ticks) {
@@ -13,11 +14,25 @@ function tickLabels(ticks) {
   }
 }
 
+const widthOf = (labels) => 12 + LETTER_WIDTH * Math.max(2, ...(labels ?? []).map((label) => label.length));
+
+/** The least and the greatest number in some lists, which may have gaps. Both are infinite if there is none. */
+export function extent(lists) {
+  let [low, high] = [Infinity, -Infinity];
+  for (const list of lists) {
+    for (const value of list) {
+      if (value === null) continue;
+      if (value < low) low = value;
+      if (value > high) high = value;
+    }
+  }
+  return [low, high];
+}
+
 /** From zero if that costs little, and never so narrow that rounding noise looks like change. */
-function valueRange(_, low, high) {
-  if (low == null) return [0, 1];
+export function valueRange([low, high]) {
   const size = Math.max(Math.abs(low), Math.abs(high));
-  if (size < 1e-290) return [0, 1];
+  if (low > high || size < 1e-290) return [0, 1];
   if (high - low < 1e-9 * size) return [Math.min(0, 1.25 * low), Math.max(0, 1.25 * high)];
   const margin = (high - low) * 0.06;
   const bottom = low >= 0 && low < high / 2 ? 0 : low - margin;
@@ -25,55 +40,160 @@ function valueRange(_, low, high) {
 }
 
 /** uPlot finds no ticks for very large or very small values, so those are drawn in units of a power of ten. */
-function unitOf(lines) {
-  let size = 0;
-  for (const line of lines) for (const value of line) size = Math.max(size, Math.abs(value ?? 0));
-  return size > 1e12 || (size < 1e-6 && size > 1e-290) ? 10 ** Math.floor(Math.log10(size)) : 1;
+function unitOf([low, high]) {
+  const size = Math.max(Math.abs(low), Math.abs(high));
+  return size > 1e12 || size < 1e-6 ? 10 ** Math.floor(Math.log10(size)) : 1;
 }
 
+/** A line through points in any order, which uPlot's own paths do not allow. A closed one can be filled. */
+function freePath(plot, index) {
+  const [[xs, ys], { facets, fill }] = [plot.data[index], plot.series[index]];
+  const path = new Path2D();
+  let isDown = false;
+  xs.forEach((x, place) => {
+    const isPoint = x !== null && ys[place] !== null;
+    const pen = isDown ? "lineTo" : "moveTo";
+    if (isPoint) path[pen](plot.valToPos(x, "x", true), plot.valToPos(ys[place], facets[1].scale, true));
+    isDown = isPoint;
+  });
+  return { stroke: path, fill: fill() && path };
+}
+
+/**
+ * A layout is {lines, scales, grid, paired, stacked}.
+ * A line is {scale, colour, dash, width} and perhaps {fill, stepped, points, dot, mark}: a dot ends it, a mark labels it.
+ * `scales` are {side, title, colour, labels} by name; "x" is one. Several on one side each get their ends written there.
+ * The data are the x values and then each line's y values or, if paired, each line's [x values, y values].
+ */
 export class Plot {
-  constructor(element, hooks = {}) {
-    Object.assign(this, { element, hooks });
+  #layout;
+  #ranges;
+  #units;
+
+  constructor(element, onCursor = () => {}) {
+    Object.assign(this, { element, onCursor });
     this.watcher = new ResizeObserver(() => element.uplot?.setSize(this.#size()));
     this.watcher.observe(element);
   }
 
   #size() {
-    return { width: Math.max(this.element.clientWidth, 80), height: Math.max(this.element.clientHeight, 60) };
+    return { width: Math.max(this.element.clientWidth, 80), height: Math.max(this.element.clientHeight, 50) };
   }
 
-  /** The data are the x values and then each line; `lines` gives each line's colour, dash and width. */
-  draw([x, ...values], lines) {
-    const unit = (this.unit = unitOf(values));
-    const data = [x, ...(unit === 1 ? values : values.map((line) => line.map((value) => value && value / unit)))];
-    const looks = JSON.stringify(lines);
-    if (looks === this.looks) return this.element.uplot.setData(data);
+  /** `ranges` are the [low, high] of each scale, by name. */
+  draw(layout, data, ranges) {
+    this.#ranges = ranges;
+    this.#units = Object.fromEntries(Object.entries(ranges).map(([scale, range]) => [scale, unitOf(range)]));
+    const inUnits = (values, scale) => {
+      const unit = this.#units[scale];
+      return unit === 1 ? values : values.map((value) => value && value / unit);
+    };
+    const { lines, paired } = layout;
+    const scaled = paired
+      ? [null, ...data.map(([xs, ys], index) => [inUnits(xs, "x"), inUnits(ys, lines[index].scale)])]
+      : data.map((values, index) => inUnits(values, index ? lines[index - 1].scale : "x"));
+    const looks = JSON.stringify((this.#layout = layout));
+    if (looks === this.looks) return this.element.uplot.setData(scaled);
     this.looks = looks;
     this.element.uplot?.destroy();
-    const series = lines.map(({ colour, dash, width, stepped, points }) => ({
-      stroke: colour,
-      dash: dash.map((length) => length * devicePixelRatio),
+    this.element.uplot = new uPlot(this.#options(), scaled, this.element);
+  }
+
+  /** The value on a scale at a place in the window. */
+  valueAt(scale, { clientX, clientY }) {
+    const { left, top } = this.element.uplot.over.getBoundingClientRect();
+    const { width } = this.element.getBoundingClientRect();
+    // An interface page may be drawn smaller than its layout.
+    const place = (scale === "x" ? clientX - left : clientY - top) * (this.element.offsetWidth / width);
+    return this.element.uplot.posToVal(place, scale) * this.#units[scale];
+  }
+
+  #options() {
+    const { lines, scales, paired, stacked } = this.#layout;
+    const series = lines.map(({ scale, colour, dash, width, fill, stepped, points }, index) => ({
+      scale,
       width,
+      stroke: colour,
+      fill: stacked && index ? undefined : fill,
+      dash: dash.map((length) => length * devicePixelRatio),
       pxAlign: 0,
-      points: { show: Boolean(points) || data[0].length === 1 },
+      points: { show: Boolean(points) },
       ...(stepped && { paths: uPlot.paths.stepped({ align: 1 }) }),
+      ...(paired && { paths: freePath, facets: [{ scale: "x" }, { scale }] }),
     }));
-    const labelWidth = (_, labels) => 14 + 6.2 * Math.max(3, ...(labels ?? []).map((label) => label.length));
-    const valueLabels = (_, ticks) => tickLabels(ticks.map((tick) => tick * this.unit));
-    const options = {
+    const scaleOptions = (name) => ({ time: false, range: () => this.#ranges[name].map((end) => end / this.#units[name]) });
+    const announce = () => this.element.dispatchEvent(new Event("drawn", { bubbles: true }));
+    return {
       ...this.#size(),
-      padding: [8, 16, 0, 0],
+      mode: paired ? 2 : 1,
+      padding: [8, this.#onSide("right").length ? 0 : 16, 0, this.#onSide("left").length ? 0 : 16],
       legend: { show: false },
-      cursor: { y: false, drag: { x: false, y: false } },
-      scales: { x: { time: false }, y: { range: valueRange } },
-      axes: [
-        { ...AXIS, grid: GRID, values: (_, ticks) => tickLabels(ticks), size: 22 },
-        { ...AXIS, grid: GRID, values: valueLabels, size: labelWidth, space: 26 },
-      ],
+      cursor: { x: !paired, y: false, drag: { x: false, y: false }, points: { show: false } },
+      scales: Object.fromEntries(Object.keys(scales).map((name) => [name, scaleOptions(name)])),
+      axes: ["bottom", "left", "right"].filter((side) => this.#onSide(side).length).map((side) => this.#axis(side)),
       series: [{}, ...series],
-      hooks: this.hooks,
+      bands: stacked ? lines.slice(1).map(({ fill }, index) => ({ series: [index + 2, index + 1], fill })) : [],
+      hooks: { setCursor: [(plot) => this.onCursor(plot)], draw: [(plot) => this.#annotate(plot), announce] },
     };
-    this.element.uplot = new uPlot(options, data, this.element);
+  }
+
+  #onSide(side) {
+    return Object.keys(this.#layout.scales).filter((name) => this.#layout.scales[name].side === side);
+  }
+
+  #axis(side) {
+    const names = this.#onSide(side);
+    const { title, labels } = this.#layout.scales[names[0]];
+    const hasGrid = this.#layout.grid && !labels && (side !== "right" || !this.#onSide("left").length);
+    const axis = {
+      ...AXIS,
+      scale: names[0],
+      side: { right: 1, bottom: 2, left: 3 }[side],
+      label: title || undefined,
+      grid: { show: hasGrid, stroke: "#e9edf1", width: 1 },
+      border: { show: true, stroke: "#c3ccd4", width: 1 },
+      values: (_, ticks) => labels ?? tickLabels(ticks.map((tick) => tick * this.#units[names[0]])),
+      ...(labels && { splits: () => labels.map((_, index) => index) }),
+    };
+    if (side === "bottom") return { ...axis, size: 22 };
+    if (names.length === 1) return { ...axis, space: 26, size: (_, written) => widthOf(written) };
+    const quarters = (_, __, low, high) => [0, 1, 2, 3, 4].map((index) => low + ((high - low) * index) / 4);
+    const size = () => widthOf(names.flatMap((name) => tickLabels(this.#ranges[name])));
+    return { ...axis, splits: quarters, values: (_, ticks) => ticks.map(() => ""), size };
+  }
+
+  /** What uPlot does not draw: the ends of scales that share a side, and the dots and marks of lines. */
+  #annotate(plot) {
+    const [{ ctx, bbox }, pixel] = [plot, devicePixelRatio];
+    const write = (text, x, y, colour, textAlign) => {
+      Object.assign(ctx, { fillStyle: colour, textAlign });
+      ctx.strokeText(text, x, y);
+      ctx.fillText(text, x, y);
+    };
+    ctx.save();
+    ctx.setLineDash([]);
+    const font = FONT.replace("11", 11 * pixel);
+    Object.assign(ctx, { font, textBaseline: "middle", strokeStyle: "#fff", lineWidth: 4 * pixel, lineJoin: "round" });
+    for (const [side, align, x] of [["left", "right", bbox.left - 5 * pixel], ["right", "left", bbox.left + bbox.width + 5 * pixel]]) {
+      const names = this.#onSide(side);
+      const step = Math.min(LINE_HEIGHT * pixel, bbox.height / (2 * names.length));
+      for (const [index, name] of names.length > 1 ? names.entries() : []) {
+        const [[low, high], { colour }] = [tickLabels(this.#ranges[name]), this.#layout.scales[name]];
+        write(high, x, bbox.top + index * step, colour, align);
+        write(low, x, bbox.top + bbox.height - (names.length - 1 - index) * step, colour, align);
+      }
+    }
+    this.#layout.lines.forEach(({ scale, colour, dot, mark }, index) => {
+      if (!dot && !mark) return;
+      const [xs, ys] = this.#layout.paired ? plot.data[index + 1] : [plot.data[0], plot.data[index + 1]];
+      // Each run's mark has a place of its own along the line, so that marks of like runs do not cover each other.
+      const last = mark ? ys.length * (0.95 - (0.075 * mark) % 0.9) : ys.length;
+      const place = ys.findLastIndex((value, at) => at <= last && Number.isFinite(value) && xs[at] !== null);
+      const [x, y] = [plot.valToPos(xs[place], "x", true), plot.valToPos(ys[place], scale, true)];
+      if (!(Math.abs(x - bbox.left - bbox.width / 2) <= bbox.width / 2 + 1)) return;
+      if (Math.abs(y - bbox.top - bbox.height / 2) <= bbox.height / 2 + 1) write(mark ?? "●", x, y, colour, "center");
+    });
+    ctx.restore();
   }
 
   destroy() {

@@ -1,24 +1,63 @@
 // The runs that the charts show: the current one, the pinned ones, and the model's own for comparison.
 
+import { sayLost } from "./address.js";
 import { post, run } from "./api.js";
 import { button, byId, formatNumber, make, readable, reporting, say, swatch } from "./dom.js";
 
+// None of these is a colour of the series, so a pinned run is never taken for an element of an array.
+const PIN_COLOURS = ["#7b3294", "#8c510a", "#5f6b00", "#c51b5d", "#37474f", "#00696b"];
 const DASHES = [[7, 4], [2, 3], [10, 3, 2, 3], [4, 4], [12, 5]];
 // Charts that have waited this long for their run are dimmed.
 const PATIENCE_MILLISECONDS = 600;
 const BASELINE = { name: "Unchanged", colour: "#b4bdc6", dash: [], width: 1.5, isBaseline: true };
 
+function looksOf({ name, number }) {
+  const inTurn = (choices) => choices[(number - 1) % choices.length];
+  return { name, number, colour: inTurn(PIN_COLOURS), dash: inTurn(DASHES), width: 1.75 };
+}
+
+/** The run as far as a time. `stop` is where it would end. */
+function cut(whole, until) {
+  const { times, columns } = whole;
+  if (until === null) return whole;
+  const length = Math.max(1, times.findLastIndex((time) => time <= until + 1e-6 * (times[1] - times[0])) + 1);
+  const parts = [...columns].map(([name, values]) => [name, values.slice(0, length)]);
+  return { ...whole, stop: times.at(-1), times: times.slice(0, length), columns: new Map(parts) };
+}
+
+function describe({ values, curves, changes, specs }) {
+  const setting = ([name, to]) => `${readable(name)} = ${to === null ? "its equation" : formatNumber(to, 12)}`;
+  return [
+    ...Object.entries(values ?? {}).map(setting),
+    ...Object.keys(curves ?? {}).map((name) => `${readable(name)} redrawn`),
+    ...Object.entries(specs ?? {}).map(([name, to]) => `${name === "dt" ? "DT" : name} = ${to}`),
+    ...(changes ?? []).map((change) => `from ${formatNumber(change.time, 8)}: ${describe(change)}`),
+  ].join(", ");
+}
+
 export class Runs {
   #pins = [];
   #held = new Map();
 
-  constructor(sliders, charts) {
-    Object.assign(this, { sliders, charts });
-    byId("pin").onclick = reporting(() => this.#change("pin", { values: sliders.values }));
+  /** `views` gives all that is in sight, each with its `columns` and `draw(runs)`. */
+  constructor(scenario, views) {
+    Object.assign(this, { scenario, views });
+    const pin = reporting(() => this.pin());
+    // The second click of a double click pins nothing.
+    byId("pin").onclick = ({ detail }) => detail > 1 || pin();
+    scenario.subscribe(() => this.update());
   }
 
   get columns() {
-    return [...new Set(this.charts().flatMap((chart) => chart.columns))];
+    return [...new Set(this.views().flatMap((view) => view.columns))];
+  }
+
+  pin() {
+    return this.#change("pin", this.scenario.toJSON());
+  }
+
+  async clearPins() {
+    for (const { number } of this.#pins) await this.#change("unpin", { pin: number });
   }
 
   /** One request is under way at a time. Moves made meanwhile are answered by one more, with the latest values. */
@@ -27,8 +66,8 @@ export class Runs {
     say("action");
     if (this.isBusy || !this.model) return;
     this.isBusy = true;
-    byId("charts").setAttribute("aria-busy", true);
-    while (this.isDue) {
+    byId("charts").ariaBusy = true;
+    while (this.isDue && this.model) {
       this.isDue = false;
       const slow = setTimeout(() => document.body.classList.add("stale"), PATIENCE_MILLISECONDS);
       const fault = await this.#draw().catch((error) => error.message);
@@ -37,30 +76,26 @@ export class Runs {
       document.body.classList.toggle("stale", Boolean(fault));
     }
     this.isBusy = false;
-    byId("charts").setAttribute("aria-busy", false);
+    byId("charts").ariaBusy = false;
   }
 
   async #draw() {
-    const { columns, model } = this;
-    const { values } = this.sliders;
-    const others = this.#pins.map((pin) => [this.#looks(pin), { pin: pin.number }]);
-    if (Object.keys(values).length && !others.length) others.push([BASELINE, { values: {} }]);
+    const { columns, model, scenario } = this;
+    const { until } = scenario;
+    const wanted = this.#pins.map((pin) => [looksOf(pin), { pin: pin.number }]);
+    if (scenario.isChanged && !wanted.length) wanted.push([BASELINE, { values: {} }]);
+    wanted.push([{ name: "Current", colour: model.colours[0], dash: [], width: 2.25 }, scenario.toJSON()]);
     const held = new Map();
-    const earlier = others.map(async ([looks, which]) => {
-      const key = JSON.stringify([model.version, which, columns]);
-      held.set(key, this.#held.get(key) ?? (await run(which, columns)));
-      return { ...looks, ...held.get(key) };
-    });
-    const looks = { name: "Current", colour: model.colours[0], dash: [], width: 2.25 };
-    const runs = await Promise.all([...earlier, run({ values }, columns).then((own) => ({ ...looks, ...own }))]);
+    const runs = await Promise.all(
+      wanted.map(async ([looks, which]) => {
+        const key = JSON.stringify([model.version, which, columns]);
+        held.set(key, this.#held.get(key) ?? (await run(which, columns)));
+        return cut({ ...looks, ...held.get(key) }, "pin" in which ? null : until);
+      }),
+    );
     this.#held = held;
-    for (const chart of this.charts()) chart.draw(runs);
-  }
-
-  #looks({ name, number }) {
-    const colours = this.model.colours.slice(1);
-    const inTurn = (choices) => choices[(number - 1) % choices.length];
-    return { name, colour: inTurn(colours), dash: inTurn(DASHES), width: 1.75 };
+    say("run warnings", runs.at(-1).warnings?.join("\n"));
+    for (const view of this.views()) view.draw(runs);
   }
 
   async #change(action, body) {
@@ -68,21 +103,23 @@ export class Runs {
   }
 
   showPins(pins) {
-    const listed = JSON.stringify([this.model.version, pins]);
-    if (listed === this.listed) return;
+    const listed = JSON.stringify([this.model?.version, pins]);
+    if (listed === this.listed || !this.model) return;
     [this.listed, this.#pins] = [listed, pins];
     byId("pins").replaceChildren(...pins.map((pin) => this.#item(pin)));
     this.update();
   }
 
   #item(pin) {
-    const changes = Object.entries(pin.values).map(([name, to]) => `${readable(name)} = ${formatNumber(to, 12)}`);
     const age = pin.version === this.model.version ? "" : " (before the file was saved)";
-    const text = (changes.join(", ") || "unchanged") + age;
-    const setSliders = () => this.sliders.setAll(pin.values);
-    const restore = button(pin.name, `Set the sliders as in ${pin.name}`, setSliders, "name");
+    const setControls = () => {
+      const lost = [];
+      this.scenario.adopt(pin, lost);
+      sayLost(pin.name, lost);
+    };
+    const restore = button(pin.name, `Set the controls as in ${pin.name}`, setControls, "name");
     const remove = reporting(() => this.#change("unpin", { pin: pin.number }).then(() => byId("pin").focus()));
-    const note = make("span", { className: "hint" }, text);
-    return make("li", {}, swatch(this.#looks(pin)), restore, note, button("×", `Remove ${pin.name}`, remove));
+    const note = make("span", { className: "hint" }, (describe(pin) || "unchanged") + age);
+    return make("li", {}, swatch(looksOf(pin)), restore, note, button("×", `Remove ${pin.name}`, remove));
   }
 }

@@ -1,108 +1,110 @@
-// The list of constants. `values` holds those that differ from the model's own.
+// The list of controls: a slider for each value, then an editor for each graphical function, then what cannot vary.
 
-import { button, byId, make, nameKey, readable } from "./dom.js";
+import { makeCurveEditor } from "./curve.js";
+import { button, byId, formatNumber, make, nameKey, numberBox, readable, tidy } from "./dom.js";
 
 const PAGE = 50;
 const SEARCH_FROM = 9;
-const tidy = (value) => Number(value.toPrecision(12));
 
 export class Sliders {
-  #values = new Map();
-  #sliders = [];
+  #controls = [];
   #shown = PAGE;
+  // Each listed slider's function that brings it up to date, and each open curve's editor by name.
+  #refreshers = [];
+  #editors = new Map();
 
-  constructor(onChange, onSelect) {
-    Object.assign(this, { onChange, onSelect });
+  constructor(scenario, onSelect) {
+    Object.assign(this, { scenario, onSelect });
     byId("search").oninput = () => this.#list(PAGE);
-    byId("reset").onclick = () => this.setAll({});
+    byId("reset").onclick = () => scenario.restore();
+    scenario.subscribe(() => {
+      for (const refresh of this.#refreshers) refresh();
+      byId("reset").ariaDisabled = !scenario.isChanged && scenario.until === null;
+    });
   }
 
-  get values() {
-    return Object.fromEntries(this.#values);
-  }
-
-  /** A slider stays where it was put, unless the file now gives its constant another value. */
-  load(sliders) {
-    const before = new Map(this.#sliders.map((slider) => [slider.name, slider.value]));
-    const kept = sliders.filter(({ name, value }) => this.#values.has(name) && before.get(name) === value);
-    this.#values = new Map(kept.map(({ name }) => [name, this.#values.get(name)]));
-    this.#sliders = sliders;
-    byId("search").hidden = sliders.length < SEARCH_FROM;
+  load({ sliders, curves, fixed }) {
+    const rowsOf = (controls, row) => controls.map((control) => ({ ...control, row: () => row.call(this, control) }));
+    this.#controls = [...rowsOf(sliders, this.#slider), ...rowsOf(curves, this.#curve), ...rowsOf(fixed, this.#fixed)];
+    byId("search").hidden = this.#controls.length < SEARCH_FROM;
     if (byId("search").hidden) byId("search").value = "";
     this.#list(this.#shown);
-  }
-
-  setAll(values) {
-    const moved = this.#sliders.filter(({ name, value }) => Object.hasOwn(values, name) && values[name] !== value);
-    this.#values = new Map(moved.map(({ name }) => [name, values[name]]));
-    this.#list(this.#shown);
-    this.onChange();
   }
 
   /** Marks the sliders of a variable, and brings the first into view. */
   reveal(variable) {
     this.selected = variable;
-    const place = () => this.#matches().findIndex((slider) => slider.variable === variable);
-    if (place() < 0 && this.#sliders.some((slider) => slider.variable === variable)) byId("search").value = "";
+    const isOf = (control) => control.variable === variable;
+    const place = () => this.#matches().findIndex(isOf);
+    const [list, search] = [byId("sliders"), byId("search").value];
+    if (place() < 0 && this.#controls.some(isOf)) byId("search").value = "";
     if (place() >= this.#shown) byId("search").value = readable(variable);
-    const list = byId("sliders");
-    if (![...list.children].some((row) => row.dataset.variable === variable)) this.#list(this.#shown);
+    if (search !== byId("search").value) this.#list(this.#shown);
     for (const row of list.children) row.classList.toggle("selected", row.dataset.variable === variable);
     const row = list.querySelector(".selected");
-    if (row && list.scrollHeight > list.clientHeight) row.scrollIntoView({ block: "nearest" });
+    if (!row) return;
+    // Only the list scrolls. On a phone the page itself must stay where the user is looking.
+    const [box, frame] = [row.getBoundingClientRect(), list.getBoundingClientRect()];
+    list.scrollTop += Math.min(box.top - frame.top, Math.max(0, box.bottom - frame.bottom));
   }
 
   #matches() {
     const words = nameKey(byId("search").value).split(" ");
-    return this.#sliders.filter((slider) => words.every((word) => nameKey(slider.name).includes(word)));
+    return this.#controls.filter((control) => words.every((word) => nameKey(control.name).includes(word)));
   }
 
   #list(count) {
+    this.#refreshers = [];
+    for (const editor of this.#editors.values()) editor?.destroy();
     const matches = this.#matches();
-    const rows = matches.slice(0, (this.#shown = count)).map((slider) => this.#row(slider));
+    const rows = matches.slice(0, (this.#shown = count)).map((control) => control.row());
     const more = () => {
       this.#list(count + PAGE);
-      byId("sliders").children[count].querySelector("button").focus();
+      byId("sliders").children[count].querySelector("button, summary")?.focus();
     };
     const left = matches.length - count;
     if (left > 0) rows.push(make("button", { onclick: more }, `Show more (${left} left)`));
-    const nothing = this.#sliders.length ? "No constant has that name." : "This model has no constants.";
+    const nothing = this.#controls.length ? "No control has that name." : "This model has nothing to change.";
     byId("sliders").replaceChildren(...(rows.length ? rows : [make("p", { className: "hint" }, nothing)]));
-    byId("reset").disabled = !this.#values.size;
+    for (const refresh of this.#refreshers) refresh();
   }
 
-  #row(slider) {
-    const { name, low, high, step } = slider;
+  #slider(slider) {
+    const [{ name, low, high, step }, { scenario }] = [slider, this];
     const label = readable(name);
-    const range = make("input", { type: "range", step });
-    const box = make("input", { type: "number", step: "any", required: true });
-    range.setAttribute("aria-label", label);
-    box.setAttribute("aria-label", `Value of ${label}`);
+    const isOnEquation = slider.value === null;
+    const set = (value) => (value === null ? scenario.restore(name) : scenario.set(name, value));
+    const now = () => scenario.value(name);
+    const range = make("input", { type: "range", step, ariaLabel: label });
+    const box = numberBox(`Value of ${label}`, set, now, isOnEquation);
+    if (isOnEquation) box.placeholder = "equation";
     const [first, last] = [make("span"), make("span")];
-    const now = () => this.#values.get(name) ?? slider.value;
-    // A value beyond the range widens it by whole steps, so that the slider still stops on round numbers.
-    const show = () => {
-      const beyond = (distance) => Math.max(0, Math.ceil(tidy(distance / step))) * step;
-      first.textContent = range.min = tidy(low - beyond(low - now()));
-      last.textContent = range.max = tidy(high + beyond(now() - high));
-      range.value = box.value = now();
-      row.classList.toggle("moved", this.#values.has(name));
+    let [shown, isDragged] = ["", false];
+    const refresh = () => {
+      const [value, isLocked] = [now(), slider.initial && scenario.isMidRun];
+      if (shown === (shown = `${value} ${isLocked} ${scenario.isMoved(name)}`)) return;
+      if (!isDragged) {
+        // A value beyond the range widens it by whole steps, so that the slider still stops on round numbers.
+        const beyond = (distance) => Math.max(0, Math.ceil(tidy(distance / step))) * step;
+        first.textContent = range.min = tidy(low - beyond(low - (value ?? low)));
+        last.textContent = range.max = tidy(high + beyond((value ?? high) - high));
+        range.value = value ?? low;
+      }
+      box.value = value ?? "";
+      range.ariaValueText = value === null ? "Its equation is in force" : null;
+      range.disabled = box.disabled = isLocked;
+      row.title = isLocked ? "An initial value cannot change in mid-run" : "";
+      row.classList.toggle("moved", scenario.isMoved(name));
+      row.classList.toggle("idle", value === null);
     };
-    const set = (value) => {
-      if (value === slider.value) this.#values.delete(name);
-      else this.#values.set(name, value);
-      row.classList.toggle("moved", this.#values.has(name));
-      byId("reset").disabled = !this.#values.size;
-      this.onChange();
-    };
-    range.oninput = () => set((box.value = range.valueAsNumber));
-    box.onchange = () => {
-      if (Number.isFinite(box.valueAsNumber)) set(box.valueAsNumber);
-      show();
+    this.#refreshers.push(refresh);
+    range.oninput = () => {
+      isDragged = true;
+      set(range.valueAsNumber);
+      isDragged = false;
     };
     const reset = () => {
-      set(slider.value);
-      show();
+      scenario.restore(name);
       range.focus();
     };
     const title = make("button", { className: "name", onclick: () => this.onSelect(slider.variable) }, label);
@@ -110,13 +112,34 @@ export class Sliders {
     const row = make(
       "div",
       { className: slider.variable === this.selected ? "slider selected" : "slider" },
-      make("div", { className: "top" }, title, button("↺", `Reset ${label} to ${slider.value}`, reset)),
+      make("div", { className: "top" }, title, button("↺", `Reset ${label} to ${slider.value ?? "its equation"}`, reset)),
       range,
       box,
       make("div", { className: "ends" }, first, make("span", { className: "units", title: note }, note), last),
     );
     row.dataset.variable = slider.variable;
-    show();
     return row;
+  }
+
+  /** The editor is made when its row is opened, as a model may have hundreds. */
+  #curve(curve) {
+    const { name } = curve;
+    const summary = make("summary", {}, readable(name), make("span", { className: "hint" }, " curve"));
+    const row = make("details", { className: "control", open: this.#editors.has(name) }, summary);
+    row.ontoggle = () => {
+      if (!row.isConnected) return;
+      this.#editors.get(name)?.destroy();
+      this.#editors.delete(name);
+      if (!row.open) return;
+      this.#editors.set(name, makeCurveEditor(curve, this.scenario));
+      row.append(this.#editors.get(name).element);
+    };
+    this.#refreshers.push(() => row.classList.toggle("moved", this.scenario.isMoved(name)));
+    return row;
+  }
+
+  #fixed({ name, value, reason }) {
+    const note = make("p", { className: "hint" }, `Fixed${value == null ? "" : ` at ${formatNumber(value, 12)}`}: ${reason}`);
+    return make("div", { className: "control" }, make("h3", {}, readable(name)), note);
   }
 }

@@ -1,0 +1,48 @@
+// The page's state, kept as JSON after the # of its address. Anyone can write an address, so readers check all they take.
+
+import { say } from "./dom.js";
+
+// Browsers limit how often a page may rewrite its address.
+const QUIET_MILLISECONDS = 150;
+const MOST_NAMED = 8;
+const state = {};
+let timer;
+
+export const isRecord = (value) => typeof value === "object" && value !== null && !Array.isArray(value);
+
+/** What the address holds. Text that is no state of this page is named in `lost`. */
+export function readAddress(lost) {
+  if (location.hash.length < 2) return {};
+  try {
+    const found = JSON.parse(decodeURIComponent(location.hash.slice(1)));
+    if (isRecord(found)) return found;
+  } catch {
+    // Reported below, as any other text.
+  }
+  lost.push("the text after #, which may have been cut short");
+  return {};
+}
+
+/** Replaces these parts of the state; an undefined part is left out. */
+export function keepInAddress(parts) {
+  Object.assign(state, parts);
+  clearTimeout(timer);
+  timer = setTimeout(() => {
+    const text = JSON.stringify(state);
+    // Mail and chat programs end a link at a bracket.
+    const encoded = encodeURIComponent(text).replaceAll("(", "%28").replaceAll(")", "%29");
+    try {
+      history.replaceState(null, "", location.href.split("#")[0] + (text === "{}" ? "" : `#${encoded}`));
+    } catch {
+      // A page in a notebook's cell has no address of its own.
+    }
+  }, QUIET_MILLISECONDS);
+}
+
+/** Names what was asked for and could not be used. */
+export function sayLost(source, lost) {
+  const names = [...new Set(lost)].map((name) => name.slice(0, 80));
+  const more = names.length > MOST_NAMED ? ` and ${names.length - MOST_NAMED} more` : "";
+  const list = names.slice(0, MOST_NAMED).join("; ") + more;
+  say("lost", list && `Left out of ${source}, as this model cannot use it: ${list}.`);
+}

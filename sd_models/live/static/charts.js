@@ -1,0 +1,159 @@
+// The charts of the Model tab: which there are, adding and removing them, and keeping them in the address.
+
+import { isRecord, keepInAddress } from "./address.js";
+import { get } from "./api.js";
+import { editChart } from "./chart-editor.js";
+import { Chart, MOST_COLUMNS, TYPES, choiceOf, titleOf, variableOf } from "./chart.js";
+import { button, byId, make, readable, reporting } from "./dom.js";
+
+const [FIRST_DISPLAYS, MOST_CHARTS] = [4, 40];
+const isText = (value) => typeof value === "string";
+const isLimit = (value) => value === null || (typeof value === "number" && Math.abs(value) < 1e300);
+
+/** Tells the author's displays apart even after others have been added to the file. */
+const signature = (display) => titleOf(display).slice(0, 60);
+
+/** As much of a choice from the address, or from before a save, as the model can show; or null. */
+async function checked(found, model, lost) {
+  const refuse = (what) => void lost.push(what);
+  if (!isRecord(found)) return refuse("a chart");
+  const choice = {};
+  if (found.author !== undefined) {
+    const signatures = model.displays.map(signature);
+    const isInPlace = Number.isInteger(found.author) && signatures[found.author] === found.title;
+    Object.assign(choice, { author: isInPlace ? found.author : signatures.indexOf(found.title), title: found.title });
+    if (choice.author < 0) return refuse(isText(found.title) ? `the chart “${found.title}”` : "a chart");
+  }
+  if (isText(found.type) && Object.hasOwn(TYPES, found.type)) choice.type = found.type;
+  else if (found.type !== undefined) refuse("a chart's type");
+  if (found.columns !== undefined || choice.author === undefined) {
+    if (!Array.isArray(found.columns) || !found.columns.every(isText)) return refuse("a chart");
+    const columns = [...new Set(found.columns)];
+    const variables = await Promise.all(columns.slice(0, MOST_COLUMNS).map(variableOf));
+    choice.columns = columns.filter((column, index) => variables[index] ?? refuse(`the chart of ${readable(column)}`));
+    if (!choice.columns.length) return null;
+  }
+  if (Array.isArray(found.right)) choice.right = found.right.filter(isText);
+  for (const axis of ["x", "left", "right"]) {
+    const ends = found.limits?.[axis];
+    if (Array.isArray(ends) && ends.length === 2 && ends.every(isLimit)) choice.limits = { ...choice.limits, [axis]: ends };
+    else if (ends !== undefined) refuse("the limits of an axis");
+  }
+  return choice;
+}
+
+export class Charts {
+  all = [];
+  // The choices that the model opens with. The address holds the charts only while they differ.
+  #first = null;
+
+  constructor({ onChange, onSelect }) {
+    Object.assign(this, { onChange, onSelect });
+    byId("add-chart").onchange = reporting(async ({ target }) => {
+      const { value } = target;
+      target.value = "";
+      if (Object.hasOwn(TYPES, value)) this.#edit(await this.add({ type: value, columns: [] }));
+      else await this.add(this.#authors(Number(value)));
+    });
+  }
+
+  get #choices() {
+    const choices = this.all.map((chart) => chart.choice);
+    return JSON.stringify(choices) === this.#first ? undefined : choices;
+  }
+
+  /** `wanted` is what the address asks for, or null. Without it, the user's charts stay as far as the model allows. */
+  async load(model, lost, wanted = this.#choices ?? null) {
+    if (wanted !== null && (!Array.isArray(wanted) || wanted.length > MOST_CHARTS)) lost.push("some charts");
+    const asked = Array.isArray(wanted) ? wanted.slice(0, MOST_CHARTS) : [];
+    const kept = (await Promise.all(asked.map((found) => checked(found, model, lost)))).filter(Boolean);
+    this.model = model;
+    const first = await this.#opening();
+    const choices = kept.length || wanted?.length === 0 ? kept : first;
+    const charts = choices.map(() => this.#make());
+    await Promise.all(charts.map((chart, index) => chart.choose(choices[index])));
+    for (const chart of this.all) chart.destroy();
+    [this.all, this.#first] = [charts, JSON.stringify(first)];
+    byId("charts").replaceChildren(...charts.map((chart) => chart.element));
+    byId("editor").close();
+    this.#listOffers();
+    this.#changed();
+  }
+
+  /** Brings the chart into view, or else the one that already shows the same. */
+  async add(choice) {
+    let chart = this.all.find((other) => JSON.stringify(other.choice) === JSON.stringify(choice));
+    if (!chart) {
+      if (this.all.length >= MOST_CHARTS) throw new Error(`There are ${MOST_CHARTS} charts already; remove one first.`);
+      this.all.push((chart = this.#make()));
+      byId("charts").append(chart.element);
+      await chart.choose(choice);
+    }
+    chart.element.scrollIntoView({ block: "nearest", inline: "nearest" });
+    return chart;
+  }
+
+  async #opening() {
+    const { displays, charts, chartsAsked } = this.model;
+    const shown = [...displays.keys()].filter((index) => displays[index].series.length);
+    // Files often hold one graph twice, on the diagram and on the interface.
+    const columnsOf = (index) => String([displays[index].type, displays[index].series.map((one) => one.column)]);
+    const distinct = shown.filter((index) => shown.find((other) => columnsOf(other) === columnsOf(index)) === index);
+    distinct.sort((one, other) => (displays[one].kind === "table") - (displays[other].kind === "table"));
+    if (distinct.length && !chartsAsked) return distinct.slice(0, FIRST_DISPLAYS).map((index) => this.#authors(index));
+    const describe = (name) => get("variable", { name }).catch(() => variableOf(name).then((found) => found && { columns: [name] }));
+    return (await Promise.all(charts.map(describe))).filter((variable) => variable?.columns.length).map(choiceOf);
+  }
+
+  #authors(index) {
+    return { author: index, title: signature(this.model.displays[index]) };
+  }
+
+  #listOffers() {
+    const group = (label, options) => options.length && make("optgroup", { label }, ...options);
+    const authors = this.model.displays.map((display, index) => {
+      return display.series.length && new Option(signature(display) + (display.kind === "table" ? " (table)" : ""), index);
+    });
+    const groups = [
+      group("Of your own", Object.entries(TYPES).map(([type, label]) => new Option(label, type))),
+      group("From the model's file", authors.filter(Boolean)),
+    ];
+    const count = authors.filter(Boolean).length;
+    const prompt = new Option(count > FIRST_DISPLAYS ? `Add a chart (${count} in the file)` : "Add a chart", "");
+    byId("add-chart").replaceChildren(prompt, ...groups.filter(Boolean));
+  }
+
+  #make() {
+    const head = (chart) => {
+      const { title, variable } = chart;
+      const select = () => this.onSelect(chart.name);
+      return [
+        make(variable ? "button" : "h3", { className: "name", title, onclick: variable && select }, title),
+        make("span", { className: "hint" }, variable?.units),
+        button("✎", `Edit the chart of ${title}`, () => this.#edit(chart), "quiet edit"),
+        button("×", `Remove the chart of ${title}`, () => this.#remove(chart)),
+      ];
+    };
+    return new Chart(this.model, head, (chart) => this.all.includes(chart) && this.#changed());
+  }
+
+  #edit(chart) {
+    editChart(chart, () => {
+      if (!this.all.includes(chart)) return;
+      if (chart.choice.columns?.length === 0) this.#remove(chart);
+      else chart.element.querySelector(".edit").focus();
+    });
+  }
+
+  #remove(chart) {
+    this.all = this.all.filter((other) => other !== chart);
+    chart.destroy();
+    byId("add-chart").focus({ preventScroll: true });
+    this.#changed();
+  }
+
+  #changed() {
+    keepInAddress({ charts: this.#choices });
+    this.onChange();
+  }
+}

@@ -1,0 +1,200 @@
+// A graph of some series for some runs, with its legend: over time, one against another, as stacked areas or as bars.
+
+import { formatNumber, formatValue, make, swatch, tidy } from "./dom.js";
+import { Plot, extent, valueRange } from "./plot.js";
+
+const DASHES = { solid: [], dashed: [8, 4], dotted: [2, 3], dot_dashed: [8, 3, 2, 3] };
+const NEUTRAL = "#56636f";
+// A value this small beside the rest of its line is drawn on the axis, and its digits only distract.
+const NEGLIGIBLE = 1e-12;
+const pale = (colour, percent) => `color-mix(in srgb, ${colour} ${percent}%, white)`;
+
+/** A number beyond 1e300 would overflow the axis, so it is a gap. */
+function drawable(numbers) {
+  const values = new Array(numbers.length);
+  for (let index = 0; index < values.length; index++) values[index] = Math.abs(numbers[index]) < 1e300 ? numbers[index] : null;
+  return values;
+}
+
+/** Widens a range to round numbers, for a scale of which only the ends are written. */
+function rounded([low, high]) {
+  const step = 10 ** Math.floor(Math.log10((high - low) / 2));
+  return [tidy(Math.floor(low / step) * step), tidy(Math.ceil(high / step) * step)];
+}
+
+/** The limits that are set hold. If only one is, the other stays on its proper side. */
+function limited([low, high], bottom, top) {
+  if (bottom != null && top != null) return bottom < top ? [bottom, top] : [low, high];
+  if (bottom != null) return [bottom, high > bottom ? high : bottom + (Math.abs(bottom) || 1)];
+  if (top != null) return [low < top ? low : top - (Math.abs(top) || 1), top];
+  return [low, high];
+}
+
+/** The range of the scale that these series share. */
+function rangeOf(series, lists, finish = (range) => range) {
+  const given = (end, pick) => {
+    const ends = series.map((one) => one[end]).filter((value) => value != null);
+    return ends.length ? pick(...ends) : null;
+  };
+  const zero = series.some((one) => one.keepZero) ? [[0]] : [];
+  return limited(finish(valueRange(extent([...lists, ...zero]))), given("low", Math.min), given("high", Math.max));
+}
+
+export class Graph {
+  #lines = [];
+  #runs = [];
+
+  constructor(display, model) {
+    Object.assign(this, { display, model });
+    const isScatter = display.type === "scatter";
+    this.across = isScatter ? display.series[0] : null;
+    this.series = display.series.slice(isScatter ? 1 : 0).map((series, index) => {
+      const side = series.right && display.type !== "area" ? "right" : "left";
+      const isApart = display.multiScale && side === "left" && display.type !== "area";
+      const round = Math.floor(index / model.colours.length);
+      return {
+        ...series,
+        side,
+        scale: isApart ? `left ${index}` : side,
+        colour: series.colour ?? model.colours[index % model.colours.length],
+        dash: DASHES[series.dash] ?? Object.values(DASHES)[round % 4],
+        keepZero: series.keepZero || display.type === "area" || display.type === "bar",
+      };
+    });
+    const area = make("div", { className: "plot", role: "img", ariaLabel: this.#description() });
+    this.legend = make("div", { className: "legend" });
+    this.parts = [area, this.legend];
+    this.plot = new Plot(area, ({ cursor }) => this.#point(cursor));
+  }
+
+  #description() {
+    const how = this.across ? `against ${this.across.title}` : this.display.type === "bar" ? "as bars" : "over time";
+    return `${this.series.map((series) => series.title).join(", ")} ${how}`;
+  }
+
+  /** The current run comes last, so that it is drawn on top. */
+  draw(runs) {
+    const { type, grid } = this.display;
+    const isAlone = this.series.length === 1;
+    const current = runs.at(-1);
+    this.#runs = type === "area" ? [current] : runs.filter((run) => isAlone || !run.isBaseline);
+    this.#lines = this.#runs.flatMap((run) =>
+      this.series.map((series) => ({
+        run,
+        series,
+        looks: this.#looks(series, run, run === current, isAlone),
+        xs: this.across ? drawable(run.columns.get(this.across.column)) : run.times,
+        ys: drawable(run.columns.get(series.column)),
+      })),
+    );
+    const { data, heights, across, labels } = type === "bar" ? this.#bars() : this.across ? this.#pairs() : this.#overTime();
+    const scales = { x: { side: "bottom", title: this.display.xTitle || this.across?.title, labels } };
+    const ranges = { x: across };
+    for (const { scale, side, colour } of this.series) {
+      if (scale in scales) continue;
+      scales[scale] = { side, colour, title: this.display[`${side}Title`] };
+      const lists = heights.filter((_, index) => this.#lines[index].series.scale === scale);
+      ranges[scale] = rangeOf(this.series.filter((one) => one.scale === scale), lists, scale === side ? undefined : rounded);
+    }
+    const paired = type === "bar" || type === "scatter";
+    this.plot.draw({ lines: this.#lines.map((line) => line.looks), scales, grid, paired, stacked: type === "area" }, data, ranges);
+    this.#writeLegend();
+  }
+
+  /** With one series, colour tells the runs apart. With several it tells the series, and pinned runs are pale and numbered. */
+  #looks({ scale, colour, dash, width }, run, isCurrent, isAlone) {
+    const { type } = this.display;
+    const own = isCurrent ? colour : isAlone ? run.colour : pale(colour, 60);
+    if (type === "bar") return { scale, colour: own, dash: run.dash, width: 1, fill: isCurrent ? own : pale(own, 40) };
+    if (type === "area") return { scale, colour, dash: [], width: 1, fill: pale(colour, 70) };
+    if (!isCurrent) return { scale, colour: own, dash: run.dash, width: run.width, mark: run.number };
+    return { scale, colour, dash, width: Math.min((width ?? 1) + 1, 6), dot: type === "scatter" || run.stop > run.times.at(-1) };
+  }
+
+  #overTime() {
+    const tables = this.#runs.map((run) => [
+      Array.from(run.times),
+      ...this.#lines.filter((line) => line.run === run).map((line) => line.ys),
+    ]);
+    const [times] = tables[0];
+    // Runs differ in their times when one is paused, or has another DT or stop time.
+    const isAligned = tables.every(([other]) => other.length === times.length && other[1] === times[1] && other[0] === times[0]);
+    const data = isAligned ? [times, ...this.#lines.map((line) => line.ys)] : uPlot.join(tables);
+    for (let index = 2; this.display.type === "area" && index < data.length; index++) {
+      data[index] = data[index].map((value, at) => (value === null || data[index - 1][at] === null ? null : value + data[index - 1][at]));
+    }
+    const whole = [data[0][0], Math.max(data[0].at(-1), ...this.#runs.map((run) => run.stop ?? -Infinity))];
+    const across = limited(whole[0] < whole[1] ? whole : [whole[0], whole[0] + 1], this.display.from, this.display.to);
+    const isCut = across[0] > whole[0] || across[1] < whole[1];
+    const inSight = (values) => (isCut ? values.filter((_, at) => data[0][at] >= across[0] && data[0][at] <= across[1]) : values);
+    return { data, heights: data.slice(1).map(inSight), across };
+  }
+
+  #pairs() {
+    const data = this.#lines.map(({ xs, ys }) => [xs, ys]);
+    return { data, heights: data.map(([, ys]) => ys), across: rangeOf([this.across], data.map(([xs]) => xs)) };
+  }
+
+  /** Each series' latest value, with its runs side by side. A bar is drawn as its outline. */
+  #bars() {
+    const width = 0.76 / this.#runs.length;
+    const data = this.#lines.map(({ run, series, ys }) => {
+      const left = this.series.indexOf(series) - 0.38 + this.#runs.indexOf(run) * width;
+      const right = left + 0.92 * width;
+      return [[left, left, right, right], [0, ys.at(-1), ys.at(-1), 0]];
+    });
+    const labels = this.series.map((_, index) => String(index + 1));
+    return { data, heights: data.map(([, ys]) => ys), across: [-0.5, this.series.length - 0.5], labels };
+  }
+
+  #point({ left, top, idx }) {
+    const [plot, current] = [this.plot.element.uplot, this.#runs.at(-1)];
+    let time;
+    if (plot && left >= 0 && this.across) {
+      const [[xs, ys], { scale }] = [plot.data.at(-1), this.series.at(-1)];
+      const distances = xs.map((x, at) => Math.hypot(plot.valToPos(x, "x") - left, plot.valToPos(ys[at], scale) - top));
+      time = current.times[distances.indexOf(extent([distances])[0])];
+    } else if (plot && left >= 0 && this.display.type !== "bar") time = plot.data[0][idx];
+    if (time === this.pointed) return;
+    this.pointed = time;
+    this.#writeLegend();
+  }
+
+  /** The values at the time under the pointer, or else at the end of the current run. */
+  #writeLegend() {
+    const current = this.#runs.at(-1);
+    const time = this.pointed ?? current.times.at(-1);
+    const valueOf = (run, values, format) => {
+      const value = values[run.times.findIndex((other) => Math.abs(other - time) <= 1e-12 * Math.abs(time))];
+      const size = Math.max(...extent([values]).map(Math.abs));
+      const isNegligible = value && Math.abs(value) < Math.min(NEGLIGIBLE * size, 1e-9);
+      return make("b", {}, isNegligible ? "≈ 0" : formatValue(value, format));
+    };
+    const isAlone = this.series.length === 1;
+    const entries = [];
+    if (this.across) {
+      entries.push([this.across.title, valueOf(current, this.#lines.at(-1).xs, this.across.format)]);
+    }
+    const isByRun = isAlone && (this.#runs.length > 1 || this.series[0].title === this.display.title);
+    if (isByRun && this.series[0].title !== this.display.title) entries.push([`${this.series[0].title}:`]);
+    const hasBothSides = new Set(this.series.map((series) => series.side)).size > 1;
+    for (const { run, series, looks, ys } of this.#lines.filter((line) => isAlone || line.run === current)) {
+      const number = this.display.type === "bar" && !isAlone ? `${this.series.indexOf(series) + 1}. ` : "";
+      const side = hasBothSides && series.side === "right" ? " (right)" : "";
+      entries.push([swatch(looks), isByRun ? run.name : number + series.title + side, valueOf(run, ys, series.format)]);
+    }
+    for (const run of isAlone ? [] : this.#runs.slice(0, -1)) entries.push([swatch({ ...run, colour: NEUTRAL }), run.name]);
+    const gaps = this.#lines.map(({ run, ys }) => (run === current ? ys.indexOf(null) : -1)).filter((index) => index >= 0);
+    const gap = gaps.length ? [`No finite value at time ${formatNumber(current.times[Math.min(...gaps)])}`] : [];
+    const units = this.model.timeUnits && ` (${this.model.timeUnits})`;
+    this.legend.replaceChildren(
+      make("span", {}, `At time ${formatNumber(time, 8)}${units}`),
+      ...gap.map((text) => make("span", { className: "gap" }, text)),
+      ...entries.map((parts) => make("span", {}, ...parts)),
+    );
+  }
+
+  destroy() {
+    this.plot.destroy();
+  }
+}
