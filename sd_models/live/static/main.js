@@ -8,6 +8,7 @@ import { Clock } from "./clock.js";
 import { Diagram } from "./diagram.js";
 import { byId, keepingFocus, make, onName, readable, reporting, say } from "./dom.js";
 import { Inspector } from "./inspector.js";
+import { InterfacePages } from "./pages.js";
 import { Runs } from "./runs.js";
 import { Scenario } from "./scenario.js";
 import { Sliders } from "./sliders.js";
@@ -20,6 +21,8 @@ let selections = 0;
 let opener = null;
 // The address is read when the page opens, and when another is pasted over it.
 let isAddressNew = true;
+// A published model never changes, so it is not asked about again.
+let isFinal = false;
 
 const update = () => runs.update();
 const selectAndShow = reporting(async (name) => (await select(name)) && diagram.reveal(inspector.variable));
@@ -91,7 +94,10 @@ function showHeadings() {
 
 function showInterface(tab) {
   pages?.destroy();
-  pages = null;
+  const actions = { scenario, pin: reporting(() => runs.pin()), clearPins: reporting(() => runs.clearPins()) };
+  // Pages are laid out to fit their container, so it must be in sight.
+  byId("interface").hidden = false;
+  pages = model.pages.length ? Object.assign(new InterfacePages(byId("interface"), model, actions), { onChange: update }) : null;
   byId("tabs").hidden = !pages;
   showTab(pages && tab !== "model" ? "interface" : "model");
 }
@@ -122,16 +128,16 @@ async function load() {
 }
 
 async function follow() {
-  let status;
   try {
-    status = await get("status");
+    const status = await get("status");
     if (status.version !== runs.model?.version || isAddressNew) await load();
     say("file", status.fault && `${status.fault}\nThe page shows the last good version of the model.`);
     runs.showPins(status.pins);
+    isFinal = Boolean(status.final);
   } catch (error) {
     say("file", error.message);
   }
-  setTimeout(follow, POLL_MILLISECONDS);
+  if (!isFinal) setTimeout(follow, POLL_MILLISECONDS);
 }
 
 function offer(id, route, ending, more = () => ({})) {
@@ -144,7 +150,10 @@ offer("download-all", "csv", "-runs.csv");
 offer("download-scenarios", "scenarios", "-scenarios.toml");
 onName(byId("find"), reporting(find));
 for (const tab of ["interface", "model"]) byId(`${tab}-tab`).onclick = () => showTab(tab);
-addEventListener("hashchange", () => void (isAddressNew = true));
+addEventListener("hashchange", () => {
+  isAddressNew = true;
+  if (isFinal) follow();
+});
 document.addEventListener("keydown", ({ key, target }) => {
   if (key === "Escape" && !target.closest("#search, #find, dialog")) deselect();
 });

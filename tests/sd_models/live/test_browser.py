@@ -95,8 +95,8 @@ def test_the_keyboard_is_enough_in_a_narrow_window(visit, file):
             page.keyboard.press("ArrowRight")
     page.keyboard.press("Enter")
     expect(page.locator("#inspector")).to_contain_text("GRAPH(tank)")
-    assert lines(page, "#inspector .curve .plot").tolist() == [[0, 4, 5]]
-    assert lines(page, "#inspector .plot")[-1][:3].tolist() == [5, 0, 2]
+    assert lines(page, "#inspector .curve .plot")[-1].tolist() == [0, 4, 5]
+    assert lines(page, "#inspector [data-chart] .plot")[-1][:3].tolist() == [5, 0, 2]
     assert page.evaluate("document.documentElement.scrollWidth") <= 360
     page.keyboard.press("Escape")
     expect(page.locator("#inspector")).to_be_hidden()
