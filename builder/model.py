@@ -249,7 +249,7 @@ class Model(VariableSet):
         twin = copy.copy(self)
         twin.variables = {}
         for variable in self:
-            twin.add(copy.copy(variable))
+            twin.add(variable.__copy__())
         twin.modules = {
             name: Module(module.name, module.model.copy(), module.connections, module.place)
             for name, module in self.modules.items()

@@ -16,17 +16,22 @@ _GAP = re.compile(r"(?:\\n|[ _\u00a0\n\r\t])+")
 _LINE_BREAK = re.compile(r" *(?:\\n|[\n\r\t])+ *")
 _BARE = re.compile(BARE_NAME)
 _PART = re.compile(rf"{QUOTED_NAME}|[^.]+")
+_SPACE_AT_MARK = re.compile(r" (?:(?=[\[\],.])|(?<=[\[\],.] ))")
 _ESCAPE = re.compile(r'\\(["\\])')
 
 
 @lru_cache(maxsize=200_000)
 def key(name: str) -> str:
     """The form that all spellings of a name share."""
-    return _GAP.sub(" ", name).strip(" ").casefold()
+    spaced = name.replace("_", " ")
+    is_plain = spaced.isprintable() and "  " not in spaced and "\\" not in spaced
+    return (spaced if is_plain else _GAP.sub(" ", name)).strip(" ").casefold()
 
 
 def display(name: str) -> str:
     """The name on one line, as a column or a message shows it."""
+    if name.isprintable() and "\\" not in name:
+        return name.strip(" ")
     return _LINE_BREAK.sub(" ", name).strip(" ")
 
 
@@ -51,13 +56,15 @@ def unquote(spelled: str) -> str:
 
 def split_qualified(spelled: str) -> tuple[str, ...]:
     """The parts of `module."a.b"`. A leading dot, which means the root model, gives an empty first part."""
+    if '"' not in spelled and "." not in spelled:
+        return (spelled,) if spelled else ()
     parts = tuple([unquote(part) for part in _PART.findall(spelled)])
     return ("", *parts) if spelled.startswith(".") else parts
 
 
 def column_key(label: str) -> str:
     """The form that all spellings of a result column, such as `Herd.deer[North, 2]`, share."""
-    return re.sub(r" ?([\[\],.]) ?", r"\1", key(label.replace('"', ""))).lstrip(".")
+    return _SPACE_AT_MARK.sub("", key(label.replace('"', ""))).lstrip(".")
 
 
 def element_label(name: str, elements: tuple[str, ...]) -> str:

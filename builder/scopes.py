@@ -72,9 +72,9 @@ class Scope:
 
     def find(self, name: Name) -> tuple[Scope, Variable] | None:
         """The variable as it is written; `connections` tells whether it stands for another."""
-        scope, last = self.holder_of(name), name.keys[-1]
-        if scope and last in scope.model.variables:
-            return scope, scope.model.variables[last]
+        scope = self.holder_of(name) if len(name.keys) > 1 else self
+        if scope and (variable := scope.model.variables.get(name.keys[-1])) is not None:
+            return scope, variable
         whole = self.model.variables.get(".".join(name.keys)) if name.keys[1:] else None
         return None if whole is None else (self, whole)
 

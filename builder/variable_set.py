@@ -332,12 +332,13 @@ class VariableSet:
             >>> import copy
             >>> omega = sd.Model().add(copy.copy(sd.load("examples/foxes.stmx")["omega"]))
         """
-        if key(variable.name) in self.variables:
-            earlier = self.variables[key(variable.name)]
+        name = key(variable.name)
+        if name in self.variables:
+            earlier = self.variables[name]
             where = f" on line {earlier.place.line}" if earlier.place.line else ""
             cause = f"duplicate name: the model already has the {earlier.kind} '{earlier.label}'{where}"
             raise ModelError(cause, variable=variable.label, file=variable.place.file, line=variable.place.line)
-        self.variables[key(variable.name)] = variable
+        self.variables[name] = variable
         vars(variable)["model"] = self
         return variable
 

@@ -229,8 +229,9 @@ class Variable(tree.Operand):
         return hash(self.name)
 
     def __copy__(self) -> Self:
-        layers = {"elements": dict(self.elements), "sliders": dict(self.sliders), "linked": dict(self.linked)}
-        return type(self)(**vars(self) | layers)
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self), elements={**self.elements}, sliders={**self.sliders}, linked={**self.linked})
+        return twin
 
     def __repr__(self) -> str:
         return f"<{self.kind} {self.label!r} = {self.equation.text or '...'}>"

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from pathlib import Path
 
+from builder.collector import paused_collector
 from builder.errors import ModelError
 from builder.files import PathLike, as_path, guarding_inputs, refuse_overwriting
 from builder.model import Model
@@ -43,7 +44,7 @@ def load(
         raise ModelError(f"via must be 'pysd' or None, not {via!r}")
     several = isinstance(data, Iterable) and not isinstance(data, str)
     datasets = [] if data is None else [as_path(file) for file in (data if several else [data])]  # type: ignore[union-attr]
-    with guarding_inputs([path]) as files:
+    with guarding_inputs([path]) as files, paused_collector():
         links = {"outside_links": outside_links, "on_demand_links": on_demand_links}
         model = _read(as_path(path), via, datasets, sliders=sliders, **links)
     model.input_files = tuple(files)

@@ -82,6 +82,7 @@ def short(qualified: Any) -> str:
     return _PREFIXES[uri] + local if uri in _PREFIXES else qualified
 
 
+@lru_cache(maxsize=4096)
 def full(name: str, *, attribute: bool = False) -> str:
     prefix, _, local = name.rpartition(":")
     return local if attribute and not prefix else f"{{{_NAMESPACES[prefix]}}}{local}"
@@ -92,7 +93,19 @@ def tag(element: Element) -> str:
 
 
 def children(parent: Element | None, *names: str) -> list[Element]:
-    return [] if parent is None else [element for element in parent if short(element.tag) in names]
+    wanted = _spellings(*names)
+    return [] if parent is None else [element for element in parent if element.tag in wanted]
+
+
+@lru_cache(maxsize=4096)
+def _spellings(*names: str) -> frozenset[str]:
+    """The tags that `short` turns into these names."""
+    return frozenset(map(full, names)) | frozenset(names)
+
+
+def children_holding(parent: Element | None, name: str) -> list[Element]:
+    """The children that have a child of that name. lxml finds a few among thousands far faster than a loop does."""
+    return [] if parent is None else parent.xpath(f"*[{name} or xmile:{name}]", namespaces={"xmile": XMILE})
 
 
 def child(parent: Element | None, *names: str) -> Element | None:
@@ -106,7 +119,7 @@ def text_of(element: Element | None) -> str:
 
 
 def get(element: Element | None, name: str, default: str = "") -> str:
-    return default if element is None else element.get(full(name, attribute=True), default)
+    return default if element is None else element.get(full(name) if ":" in name else name, default)
 
 
 def flag(element: Element | None, name: str, default: bool = False) -> bool:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from builder.curves import Curve
@@ -48,6 +48,8 @@ class Context:
     dimensions: dict[str, Dimension]
     non_negative_stocks: bool = False
     non_negative_flows: bool = False
+    # The elements that each subscript selects, by the names of the dimensions. Arrays repeat a few, many times.
+    selections: dict[tuple[str, ...], dict[str, list[Positions]]] = field(default_factory=dict)
 
     def within(self, parent: Element) -> Context:
         """With the `<behavior>` block of `parent` applied."""
@@ -99,7 +101,10 @@ def _switch(element: Element | None, default: bool) -> bool:
 
 
 def _first(parts: Parts, *names: str) -> Element | None:
-    return next((parts[name][0] for name in names if name in parts), None)
+    for name in names:
+        if name in parts:
+            return parts[name][0]
+    return None
 
 
 def _optional(element: Element | None) -> Equation | None:
@@ -149,9 +154,13 @@ def _read_definitions(parts: Parts, context: Context, values: dict[str, Any]) ->
         values["equation"] = NO_EQUATION
         for positions, own in zip(all_positions(dimensions), parts["eqn"]):
             elements[positions] = Definition(Equation(text_of(own)), shared.curve)
-    for own in parts.get("element", ()):
-        definition = _read_element(own, shared, values)
-        elements |= dict.fromkeys(select_positions(dimensions, split_subscripts(get(own, "subscript"))), definition)
+    selections = context.selections.setdefault(values["dimensions"], {})
+    for part in parts.get("element", ()):
+        definition, subscript = _read_element(part, shared, values), part.get("subscript", "")
+        if subscript not in selections:
+            selections[subscript] = select_positions(dimensions, split_subscripts(subscript))
+        for positions in selections[subscript]:
+            elements[positions] = definition
     values["elements"] = elements
 
 

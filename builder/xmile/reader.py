@@ -73,6 +73,11 @@ def read_xmile(
     return model
 
 
+def _as_named(model: Model, flows: tuple[str, ...]) -> tuple[str, ...]:
+    """A stock's flows, spelled as their own tags spell them."""
+    return tuple([getattr(model.find(flow), "name", flow) for flow in flows])
+
+
 def _warn_of_unused_connections(root: Scope) -> None:
     feeds, causes = root.connections([]), {}
     for scope in root.all_scopes():
@@ -210,16 +215,15 @@ class _Reader:
         modules = []
         for part in variables_of(element):
             try:
-                if tag(part) in VARIABLE_TAGS:
+                if (kind := tag(part)) in VARIABLE_TAGS:
                     model.add(read_variable(part, context))
-                elif tag(part) == "module":
+                elif kind == "module":
                     modules.append(part)
             except ModelError as error:
                 self.faults += error.faults
         for stock in model:
             if isinstance(stock, Stock):
-                for end in ("inflows", "outflows"):
-                    setattr(stock, end, [getattr(model.find(flow), "name", flow) for flow in getattr(stock, end)])
+                stock.replace_fields(inflows=_as_named(model, stock.inflows), outflows=_as_named(model, stock.outflows))
         for part in modules:
             module = self._module(part, file, (*above, element), model.name if above and get(element, "name") else "")
             if key(module.name) in model.modules:

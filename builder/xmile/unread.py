@@ -26,6 +26,8 @@ _SWITCHES = {*_CONVEYOR_FLAGS.split(), "reciprocal", "enabled", "isee:overwrite"
 _BOOLEANS = ("true", "false", "1", "0")
 _CHOICES = {"orientation": ("vertical", "horizontal"), "sdm:flows": ("rate", "mean")}
 _CHOICES |= {"sdm:mod": ("floored", "truncated")}
+_CHECKED_ATTRIBUTES = {*_SWITCHES, *_CHOICES}
+_STOCK_KINDS = {"conveyor", "queue", "oven", "isee:oven"}
 _SHOWN = 10
 # A large model repeats a few subscripts many thousands of times.
 _label_key = lru_cache(maxsize=4096)(column_key)
@@ -87,7 +89,9 @@ _READ = {
 def warn_of_unread(root: Element, file: str) -> None:
     """One warning for each kind of thing, at the first place where it stands."""
     places: dict[str, list[Element]] = {}
-    for element, cause in _unread(root):
+    found: list[tuple[Element, str]] = []
+    _find_unread(root, "xmile", found)
+    for element, cause in found:
         places.setdefault(cause, []).append(element)
     for cause, (first, *others) in list(places.items())[:_SHOWN]:
         more = f" (and in {len(others):,} more place(s))" if others else ""
@@ -107,29 +111,32 @@ def _spelled(qualified: str) -> str:
     return short(qualified).rpartition("}")[2]
 
 
-def _unread(element: Element) -> Iterator[tuple[Element, str]]:
-    name = tag(element)
-    known = _READ[name]
+def _find_unread(element: Element, name: str, found: list[tuple[Element, str]]) -> None:
+    """Adds each unread part of the element, whose tag is `name`, with the cause."""
+    tags, attributes = _READ[name]
     for attribute, value in element.items():
-        if cause := _unread_attribute(name, _spelled(attribute), value):
-            yield element, cause
+        is_free_text = attribute in attributes and attribute not in _CHECKED_ATTRIBUTES
+        if not is_free_text and (cause := _unread_attribute(name, _spelled(attribute), value)):
+            found.append((element, cause))
     seen: set[str] = set()
     for part in element:
-        inner = tag(part)
-        if inner not in known.tags:
+        inner = short(part.tag)
+        if inner not in tags:
             # Beside the models, programs keep their preferences and the settings of their analyses.
             if inner and _spelled(part.tag) not in _DESCRIPTIVE and not (name == "xmile" and {":", "}"} & set(inner)):
-                yield part, f"<{_spelled(part.tag)}> in <{name}> is not supported, and is ignored"
+                found.append((part, f"<{_spelled(part.tag)}> in <{name}> is not supported, and is ignored"))
             continue
-        if inner in seen and not _may_repeat(inner, element):
-            yield part, f"<{inner}> stands twice in <{name}>, and only one is used; remove the other"
+        if inner not in _REPEATABLE and inner in seen and not _may_repeat(inner, element):
+            found.append((part, f"<{inner}> stands twice in <{name}>, and only one is used; remove the other"))
         seen.add(inner)
-        if inner in _READ and (len(part) or part.attrib):
-            yield from _unread(part)
+        if inner in _READ and (len(part) or part.keys()):
+            _find_unread(part, inner, found)
         if inner in _CHECKS and (cause := _CHECKS[inner](part)):
-            yield part, cause
+            found.append((part, cause))
     if "element" in seen or "dim" in seen:
-        yield from _given_twice(element)
+        found += _given_twice(element)
+    if name == "stock" and seen & _STOCK_KINDS and (cause := _check_kind(element)):
+        found.append((element, cause))
 
 
 def _unread_attribute(holder: str, name: str, value: str) -> str | None:
@@ -147,7 +154,7 @@ def _unread_attribute(holder: str, name: str, value: str) -> str | None:
 
 def _may_repeat(name: str, holder: Element) -> bool:
     lists_equations = name == "eqn" and child(holder, "dimensions") is not None
-    return name in _REPEATABLE or lists_equations or tag(holder) == "variables"
+    return lists_equations or tag(holder) == "variables"
 
 
 def _given_twice(holder: Element) -> Iterator[tuple[Element, str]]:
@@ -193,5 +200,4 @@ def _check_kind(stock: Element) -> str | None:
 
 _CHECKS = {
     "non_negative": _check_switch, "range": _check_range, "dim": _check_size, "event_poster": _check_poster,
-    "stock": _check_kind,
 }  # fmt: skip

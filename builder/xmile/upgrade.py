@@ -11,7 +11,19 @@ from builder.equations.parser import is_one_name, replace_names, replace_words
 from builder.equations.tree import Name
 from builder.names import column_key, key, quote, unquote
 from builder.targets import split_subscripts
-from builder.xmile.document import Element, add, child, children, ensure, flag, full, get, tag, text_of
+from builder.xmile.document import (
+    Element,
+    add,
+    child,
+    children,
+    children_holding,
+    ensure,
+    flag,
+    full,
+    get,
+    tag,
+    text_of,
+)
 from builder.xmile.read_variable import CONVEYOR_TAGS, OVEN_TAGS, VARIABLE_TAGS
 
 _EQUATION_TAGS = {"eqn", "init_eqn", "leak", "multiplier", "isee:distrib_eq", *CONVEYOR_TAGS.values(), *OVEN_TAGS}
@@ -32,8 +44,9 @@ def upgrade(root: Element) -> None:
 
         upgrade_vensim_export(root)
     for model in models:
-        for variable in _variables(model):
+        for variable in _variables_holding(model, "element"):
             _lift_shared_settings(variable)
+        for variable in _variables_holding(model, "to"):
             for output in children(variable, "to"):
                 _connect(output, model)
         _upgrade_curves(model)
@@ -43,6 +56,10 @@ def upgrade(root: Element) -> None:
 
 def _variables(model: Element) -> list[Element]:
     return children(child(model, "variables"), *VARIABLE_TAGS)
+
+
+def _variables_holding(model: Element, name: str) -> list[Element]:
+    return [part for part in children_holding(child(model, "variables"), name) if tag(part) in VARIABLE_TAGS]
 
 
 def _remove(element: Element) -> None:
@@ -93,7 +110,7 @@ def _unwrap_array(array: Element) -> None:
 def _lift_shared_settings(variable: Element) -> None:
     """Flows, non-negativity and the like belong to the whole array, if each of its elements says the same."""
     elements = children(variable, "element")
-    if not elements or all(len(element) == 1 for element in elements):
+    if all(len(element) == 1 for element in elements):
         return
     for name in dict.fromkeys(tag(part) for part in elements[0] if tag(part) not in ("", "eqn", "gf")):
         said = [[_meaning(part, element) for part in children(element, name)] for element in elements]
@@ -206,9 +223,8 @@ def _equations(parent: Element) -> list[Element]:
 def _quote_names(root: Element) -> None:
     """Stella leaves names such as cut_% and farmers' bare in equations, where the standard puts them in quotes."""
     named = root.iter(*map(full, (*VARIABLE_TAGS, "module", "elem")))
-    names = {key(unquote(element.get("name", ""))) for element in named}
-    words = {name.replace(" ", "_") for name in names if name}
-    odd = {key(word) for word in words if not is_one_name(word) and not replace_words(word, lambda _: "")}
+    words = {key(unquote(name)).replace(" ", "_") for name in {element.get("name", "") for element in named}}
+    odd = {key(word) for word in words if word and not is_one_name(word) and not replace_words(word, lambda _: "")}
 
     def quoted(word: str) -> str:
         if is_one_name(word):

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import gc
 import threading
 from collections import OrderedDict
-from collections.abc import Callable, Hashable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Hashable
 from typing import Generic, TypeVar
+
+from builder.collector import paused_collector
 
 T = TypeVar("T")
 
@@ -28,15 +28,3 @@ class LruCache(Generic[T]):
                     self.items.popitem(last=False)
             self.items.move_to_end(key)
             return self.items[key]
-
-
-@contextmanager
-def paused_collector() -> Iterator[None]:
-    """A compile makes a great many objects and frees few, so Python's cycle collector only slows it."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()
