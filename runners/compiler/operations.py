@@ -6,30 +6,16 @@ import math
 import operator
 import struct
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
+from runners.compiler.elementary import FUNCTIONS, Floats
+
 # Functions of the C library and of scipy.special, by their names there, with their numbers of arguments.
 C_FUNCTIONS = dict.fromkeys(
-    (
-        "exp",
-        "expm1",
-        "log",
-        "log1p",
-        "log10",
-        "sin",
-        "cos",
-        "tan",
-        "asin",
-        "acos",
-        "atan",
-        "sinh",
-        "cosh",
-        "tanh",
-        "erfc",
-    ),
-    1,
-) | {"pow": 2, "fmod": 2}
+    ("expm1", "log1p", "sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh", "erfc"), 1
+) | {"fmod": 2}
 SCIPY_FUNCTIONS = {
     "gammaln": 1,
     "ndtri": 1,
@@ -78,7 +64,7 @@ def _from_scipy(name: str) -> Callable[..., float]:
     return apply
 
 
-_NUMPY_NAMES = {"asin": "arcsin", "acos": "arccos", "atan": "arctan", "pow": "power", "erfc": "positive"}
+_NUMPY_NAMES = {"asin": "arcsin", "acos": "arccos", "atan": "arctan", "erfc": "positive"}
 
 OPERATIONS: dict[str, Callable[..., float]] = {
     "add": operator.add,
@@ -99,6 +85,7 @@ OPERATIONS: dict[str, Callable[..., float]] = {
     "select": lambda condition, a, b: a if condition else b,
     "largest": lambda a: a,
     "random": random,
+    **{name: partial(function, Floats()) for name, (function, _) in FUNCTIONS.items()},
     **{name: _as_in_c(getattr(math, name), getattr(np, _NUMPY_NAMES.get(name, name))) for name in C_FUNCTIONS},
     **{name: _from_scipy(name) for name in SCIPY_FUNCTIONS},
 }

@@ -15,6 +15,12 @@ def typed(element: str, lanes: int) -> str:
     return element if lanes == 1 else f"<{lanes} x {element}>"
 
 
+def constant(number: float, element: str, lanes: int) -> str:
+    """The same number in every lane. A whole number is taken modulo 2^64."""
+    text = literal(number) if element == "double" else str((int(number) + 2**63) % 2**64 - 2**63)
+    return text if lanes == 1 else f"splat ({element} {text})"
+
+
 class Function:
     def __init__(self, header: str) -> None:
         self.lines = [f"define {header} {{", "entry:"]
@@ -46,6 +52,11 @@ class Function:
         kind = typed(element, lanes)
         first = self.let(f"insertelement {kind} poison, {element} {scalar}, i32 0")
         return self.let(f"shufflevector {kind} {first}, {kind} poison, <{lanes} x i32> zeroinitializer")
+
+    def any_lane(self, flags: str, lanes: int) -> str:
+        if lanes == 1:
+            return flags
+        return self.let(f"icmp ne i{lanes} {self.let(f'bitcast <{lanes} x i1> {flags} to i{lanes}')}, 0")
 
     @contextmanager
     def when(self, condition: str) -> Iterator[None]:

@@ -1,22 +1,33 @@
-"""The functions that generated code calls: wrappers of the C library's and scipy's, and the random numbers."""
+"""The functions that generated code calls: our own, and wrappers of the C library's and scipy's."""
 
 from __future__ import annotations
 
+from functools import cache
+
+from runners.compiler.elementary import FUNCTIONS
 from runners.compiler.operations import C_FUNCTIONS, GOLDEN, MIX_1, MIX_2, SCIPY_FUNCTIONS
-from runners.engines.llvm.assembly import Function, literal, typed
+from runners.engines.llvm import elementary
+from runners.engines.llvm.assembly import Function, constant, typed
 
 _PURE = "nounwind willreturn memory(none)"
 
 
 def external(used: set[tuple[str, int]]) -> list[str]:
     """The operations that an engine must supply, each as the symbol `sd_models_<operation>`."""
-    return sorted({name for name, _ in used} - {"random"})
+    return sorted({name for name, _ in used if name in C_FUNCTIONS or name in SCIPY_FUNCTIONS})
 
 
 def definitions(used: set[tuple[str, int]]) -> list[str]:
     """For each (operation, lanes), the function `@<operation>.<lanes>`."""
     texts = [_declaration(name) for name in external(used)]
-    return texts + [_random(lanes) if name == "random" else _lane_by_lane(name, lanes) for name, lanes in sorted(used)]
+    return texts + [_definition(name, lanes) for name, lanes in sorted(used)]
+
+
+@cache
+def _definition(name: str, lanes: int) -> str:
+    if name in FUNCTIONS:
+        return elementary.definition(name, lanes, f"{_PURE} noinline #0")
+    return _random(lanes) if name == "random" else _lane_by_lane(name, lanes)
 
 
 def _declaration(name: str) -> str:
@@ -67,8 +78,7 @@ def _random(lanes: int) -> str:
     )
 
     def with_number(operation: str, value: str, number: int) -> str:
-        signed = number - 2**64 if number >= 2**63 else number
-        return function.let(f"{operation} {whole} {value}, {signed if lanes == 1 else f'splat (i64 {signed})'}")
+        return function.let(f"{operation} {whole} {value}, {constant(number, 'i64', lanes)}")
 
     def shift_in(state: str, bits: int) -> str:
         return function.let(f"xor {whole} {state}, {with_number('lshr', state, bits)}")
@@ -81,5 +91,5 @@ def _random(lanes: int) -> str:
         state = shift_in(with_number("mul", shift_in(state, 27), MIX_2), 31)
     result = function.let(f"sitofp {whole} {with_number('lshr', state, 12)} to {kind}")
     for operation, number in (("fadd", 0.5), ("fmul", 2.0**-52)):
-        result = function.let(f"{operation} {kind} {result}, {function.splat(literal(number), 'double', lanes)}")
+        result = function.let(f"{operation} {kind} {result}, {constant(number, 'double', lanes)}")
     return function.finish(f"{kind} {result}")
