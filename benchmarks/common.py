@@ -1,7 +1,14 @@
 """What the benchmarks share: timing, the peers' fastest loops, and the rows of the table."""
 
+import ctypes
+import json
+import os
+import platform
+import shutil
+import subprocess
+import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,6 +19,7 @@ from builder.names import column_key
 
 PROJECT = Path(__file__).resolve().parents[1]
 CORPUS = PROJECT.parent / "shared" / "corpus"
+RELEASE = "6c8462c"
 
 
 class Row(NamedTuple):
@@ -36,8 +44,59 @@ def best_of(repeats: int, *works: Callable[[], Any]) -> list[tuple[float, Any]]:
 
 
 def duration(seconds: float) -> str:
-    unit, scale = ("s", 1) if seconds >= 1 else ("ms", 1e3) if seconds >= 1e-3 else ("µs", 1e6)
+    units = [("s", 1), ("ms", 1e3), ("µs", 1e6)]
+    unit, scale = next(((unit, scale) for unit, scale in units if seconds * scale >= 0.9995), ("ns", 1e9))
     return f"{seconds:,.0f} s" if seconds >= 100 else f"{seconds * scale:.3g} {unit}"
+
+
+def time_row(work: str, ours: float, peer: str, theirs: float, at_most: float | None = None) -> Row:
+    """Our time as a multiple of the peer's."""
+    row = Row(work, duration(ours), f"{peer} {duration(theirs)}", f"{ours / theirs:.2f}× its time")
+    return row if at_most is None else row._replace(target=f"at most {at_most:g}×", met=ours <= at_most * theirs)
+
+
+def speed_row(work: str, ours: float, peer: str, theirs: float, at_least: float | None = None) -> Row:
+    """Our speed as a multiple of the peer's."""
+    row = Row(work, duration(ours), f"{peer} {duration(theirs)}", f"{theirs / ours:,.1f}× as fast")
+    return row if at_least is None else row._replace(target=f"at least {at_least:g}×", met=theirs >= at_least * ours)
+
+
+def compile_c(folder: str, sources: list[Path], *flags: str, libraries: tuple[str, ...] = ("-lm",)) -> ctypes.CDLL:
+    """For the processor at hand, or for the one that SD_MODELS_PROCESSOR limits our own code to."""
+    if platform.machine() == "x86_64":
+        processor = os.environ.get("SD_MODELS_PROCESSOR") or "native"
+        tuning = [f"-march={processor}", "-mtune=native", "-mprefer-vector-width=512"]
+    else:
+        tuning = ["-mcpu=native"]
+    options = ["-O3", *tuning, "-fPIC", "-fno-semantic-interposition", "-fvisibility=hidden", "-flto"]
+    subprocess.run(["cc", *options, *flags, "-c", *sources], cwd=folder, check=True)
+    # Linked without the flags, because a library linked with -ffast-math changes the arithmetic of the whole process.
+    objects, library = [f"{source.stem}.o" for source in sources], Path(folder, f"{sources[0].stem}.so")
+    subprocess.run(["cc", *options, "-shared", *objects, "-o", library, *libraries], cwd=folder, check=True)
+    return ctypes.CDLL(str(library))
+
+
+def address(array: np.ndarray) -> ctypes.c_void_p:
+    return array.ctypes.data_as(ctypes.c_void_p)
+
+
+def extract_release(folder: str) -> Path:
+    """The code of the release that we compare with, from the project's history."""
+    archive = Path(folder, "release.zip")
+    subprocess.run(["git", "archive", "-o", archive, RELEASE], cwd=PROJECT, check=True)
+    shutil.unpack_archive(archive, Path(folder, "release"))
+    return Path(folder, "release")
+
+
+def first_run(tool: str, path: Path, code: Path = PROJECT, cache: Path | str = "off") -> dict[str, Any]:
+    """What first_run.py measures in a new process, with the sd_models that is in the folder `code`."""
+    command = [sys.executable, Path(__file__).with_name("first_run.py"), tool, path]
+    environment = os.environ | {"PYTHONPATH": str(code), "SD_MODELS_CACHE": str(cache)}
+    return json.loads(subprocess.run(command, env=environment, check=True, stdout=subprocess.PIPE).stdout)
+
+
+def quickest(runs: Iterable[dict[str, Any]]) -> dict[str, Any]:
+    return min(runs, key=lambda run: run["seconds"])
 
 
 def simlin_name(label: str) -> str:

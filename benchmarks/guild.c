@@ -2,6 +2,7 @@
 enum { LANES = 32, STEPS = 500 };
 
 /* `count` is a multiple of LANES. `out` receives all badgers, then all martens, then all foxes. */
+__attribute__((visibility("default")))
 void sweep(long count, const double *alphas, const double *omegas, const double *rates, double capacity,
            double *restrict out) {
     const double r_badger = rates[0], r_marten = rates[1], r_fox = rates[2];

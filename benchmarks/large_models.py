@@ -1,6 +1,6 @@
 """From a large file to its first run, each in a new process; and the start-up of the command."""
 
-import json
+import math
 import subprocess
 import sys
 import sysconfig
@@ -8,8 +8,19 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
-from common import CORPUS, PROJECT, Row, best_of, duration, require_agreement, timed
-from streaming import peak_bytes
+from common import (
+    CORPUS,
+    PROJECT,
+    RELEASE,
+    Row,
+    best_of,
+    duration,
+    extract_release,
+    first_run,
+    quickest,
+    require_agreement,
+    time_row,
+)
 
 import sd_models as sd
 from builder.xmile.writer import to_xmile
@@ -31,30 +42,23 @@ def write_ring(folder: str, species: int, elements: int = 0) -> Path:
     return path
 
 
-def first_run(tool: str, path: Path, repeats: int = 3) -> dict:
-    command = [sys.executable, __file__, tool, str(path)]
-    runs = [json.loads(subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout) for _ in range(repeats)]
-    return min(runs, key=lambda run: run["seconds"])
-
-
-def measure_generated() -> Iterator[Row]:
+def measure_ring() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as folder:
         path = write_ring(folder, 1250)
-        ours, table, bare = (first_run(tool, path) for tool in ("ours", "simlin", "simlin-bare"))
-        larger = first_run("ours", write_ring(folder, 12_500))
-        narrow, wide = (first_run("ours", write_ring(folder, 5, elements)) for elements in (2_000, 20_000))
-    require_agreement([ours["n0"]] * 2, [table["n0"], bare["n0"]], "the ring")
-    time, ratio = duration(ours["seconds"]), table["seconds"] / ours["seconds"]
-    work = "5,000 variables: load, compile and run to a table"
-    yield Row(work, time, f"pysimlin {duration(table['seconds'])}", f"{ratio:.2f}× its speed", "1×", ratio > 1)
-    ratio = bare["seconds"] / ours["seconds"]
-    yield Row(
-        "The same, with no table asked of pysimlin",
-        time,
-        f"pysimlin {duration(bare['seconds'])}",
-        f"{ratio:.2f}× its speed",
-    )
-    for work, small, large in (("Ten times the variables", ours, larger), ("Ten times the array size", narrow, wide)):
+        rounds = [[first_run(tool, path) for tool in ("ours", "simlin", "simlin-bare")] for _ in range(3)]
+    ours, table, bare = map(quickest, zip(*rounds))
+    require_agreement([ours["final"]["n0"]] * 2, [table["final"]["n0"], bare["final"]["n0"]], "the ring")
+    work = "5,000 variables, from the file to a table, nothing cached"
+    yield time_row(work, ours["seconds"], "pysimlin's bare run", bare["seconds"], 1)
+    yield time_row("The same", ours["seconds"], "pysimlin to a table", table["seconds"])
+
+
+def measure_growth() -> Iterator[Row]:
+    sizes = {"Ten times the variables": [(1250, 0), (12_500, 0)], "Ten times the array size": [(5, 2000), (5, 20_000)]}
+    for work, rings in sizes.items():
+        with tempfile.TemporaryDirectory() as folder:
+            paths = [write_ring(folder, *ring) for ring in rings]
+            small, large = (quickest(first_run("ours", path) for _ in range(3)) for path in paths)
         costs = [large[name] / small[name] for name in ("seconds", "bytes")]
         ratio_text = f"{costs[0]:.1f}× time, {costs[1]:.1f}× memory"
         yield Row(
@@ -62,10 +66,30 @@ def measure_generated() -> Iterator[Row]:
         )
 
 
+def measure_frida() -> Iterator[Row]:
+    path, rounds = CORPUS / "stella-unrecorded" / REAL["FRIDA"] / "model.stmx", []
+    with tempfile.TemporaryDirectory() as folder:
+        release = extract_release(folder)
+        for cache in (Path(folder, "cache-1"), Path(folder, "cache-2")):
+            cache.mkdir()
+            tools = [("ours", release), ("ours", PROJECT), ("ours-again", PROJECT)]
+            rounds.append([first_run(tool, path, code, cache) for tool, code in tools])
+    released, first, later = map(quickest, zip(*rounds))
+    for run in (first, later):
+        require_agreement([run["final"][name] for name in released["final"]], [*released["final"].values()], "FRIDA")
+    peer = f"release {RELEASE}"
+    yield time_row(
+        "FRIDA, from the file to its results, nothing cached", first["seconds"], peer, released["seconds"], 0.7
+    )
+    yield time_row("The same in a later process", later["seconds"], peer, released["seconds"], 0.4)
+    other, warm = (min(runs[-1][name] for runs in rounds) for name in ("other", "warm"))
+    yield time_row("FRIDA again, with other `variables=`", other, "a warm run", warm, 1.5)
+
+
 def measure_real() -> Iterator[Row]:
     for name, case in REAL.items():
-        run = first_run("ours", CORPUS / "stella-unrecorded" / case / "model.stmx", repeats=1)
-        met = run["seconds"] < 20 and run["bytes"] < 2e9 and run["finite"]
+        run = first_run("ours", CORPUS / "stella-unrecorded" / case / "model.stmx")
+        met = run["seconds"] < 20 and run["bytes"] < 2e9 and all(map(math.isfinite, run["final"].values()))
         ours = f"{duration(run['seconds'])}, {run['bytes'] / 1e9:.2f} GB"
         yield Row(f"{name}: load and run, every result kept", ours, "no peer runs it", "", "20 s, 2 GB", met)
 
@@ -79,31 +103,3 @@ def measure_start_up() -> Iterator[Row]:
     )
     peer, ratio = f"`import pandas` {duration(theirs)}", ours / theirs
     yield Row("`sd-models run`, whole process", duration(ours), peer, f"{ratio:.2f}× its time", "2×", ratio <= 2)
-
-
-def _first_run(tool: str, path: str) -> dict:
-    """Each tool's libraries are imported before its clock starts."""
-    import numpy as np
-
-    if tool == "ours":
-        import runners.engines.native.choice  # noqa: F401
-
-        run = sd.run
-        seconds, table = timed(lambda: run(sd.load(path)))
-        finite = all(np.isfinite(table[name].to_numpy()[-1]) for name in table.attrs["stocks"])
-        return {"seconds": seconds, "bytes": peak_bytes(), "finite": finite, "n0": table.iloc[-1].get("n0")}
-    import simlin
-
-    def bare() -> float:
-        simulation = simlin.load(path).simulate()
-        simulation.run_to_end()
-        return simulation.get_value("n0")
-
-    seconds, last = timed(
-        bare if tool == "simlin-bare" else lambda: simlin.load(path).run(analyze_loops=False).results["n0"].iloc[-1]
-    )
-    return {"seconds": seconds, "n0": last}
-
-
-if __name__ == "__main__":
-    print(json.dumps(_first_run(*sys.argv[1:])))

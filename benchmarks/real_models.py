@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import pysd
 import simlin
-from common import CORPUS, Row, best_of, duration, require_agreement, simlin_loop, timed
+from common import CORPUS, Row, best_of, require_agreement, simlin_loop, speed_row, timed
 
 import sd_models as sd
 from runners.runtime.compiled_model import COMPILED_MODELS
@@ -58,14 +58,9 @@ def measure_stella() -> Iterator[Row]:
         theirs, their_values = simlin_sweep(path, scenarios, result)
         require_agreement(values, their_values, case)
         ratios.append(theirs / ours)
-        yield Row(
-            f"10,000 scenarios: {description}",
-            duration(ours),
-            f"pysimlin {duration(theirs)}",
-            f"{ratios[-1]:.1f}× faster",
-        )
+        yield speed_row(f"10,000 scenarios: {description}", ours, "pysimlin", theirs)
     mean = statistics.geometric_mean(ratios)
-    yield Row("Geometric mean of those five", "", "", f"{mean:.1f}× faster", "10×", mean >= 10)
+    yield Row("Geometric mean of those five", "", "", f"{mean:.1f}× as fast", "at least 10×", mean >= 10)
 
 
 def measure_vensim() -> Iterator[Row]:
@@ -86,12 +81,5 @@ def measure_vensim() -> Iterator[Row]:
     require_agreement(values, simlin_values, "Vensim's SIR in pysimlin")
     require_agreement(values, pysd_values, "Vensim's SIR in PySD")
     in_pysd, work = loading + running * SCENARIOS / PYSD_SCENARIOS, "10,000 scenarios of a Vensim model"
-    yield Row(
-        work,
-        duration(ours),
-        f"PySD {duration(in_pysd)}",
-        f"{in_pysd / ours:.0f}× faster",
-        "100×",
-        in_pysd >= 100 * ours,
-    )
-    yield Row("The same", duration(ours), f"pysimlin {duration(in_simlin)}", f"{in_simlin / ours:.0f}× faster")
+    yield speed_row(work, ours, "PySD", in_pysd, 100)
+    yield speed_row("The same", ours, "pysimlin", in_simlin)

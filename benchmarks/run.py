@@ -3,13 +3,21 @@
 python benchmarks/run.py [PART]...
 """
 
+import os
+import subprocess
 import sys
+import traceback
 from collections.abc import Iterator
+from functools import partial
 
+import draws
 import fitting
 import guild_sweep
 import large_models
+import large_sweeps
 import live_page
+import llvmlite.binding
+import maths_sweep
 import real_models
 import streaming
 import vensim_models
@@ -32,32 +40,68 @@ def measure_live_page() -> Iterator[Row]:
 
 PARTS = {
     "guild": guild_sweep.measure,
+    "maths": maths_sweep.measure,
+    **{f"sweep-{name}": partial(large_sweeps.measure, case) for name, case in large_sweeps.CASES.items()},
+    "calls": guild_sweep.measure_calls,
+    "draws": draws.measure,
+    "ring": large_models.measure_ring,
+    "frida": large_models.measure_frida,
     "stella": real_models.measure_stella,
     "vensim": real_models.measure_vensim,
     "earth4all": vensim_models.measure,
     "fitting": fitting.measure,
-    "large": large_models.measure_generated,
+    "growth": large_models.measure_growth,
     "largest": large_models.measure_real,
     "start-up": large_models.measure_start_up,
     "streaming": measure_streaming,
     "live-page": measure_live_page,
 }
-NEED_THE_CORPUS = ("stella", "vensim", "earth4all", "fitting", "largest")
+LARGE_SWEEPS = [name for name in PARTS if name.startswith("sweep-")]
+NEED_THE_CORPUS = (*LARGE_SWEEPS, "frida", "stella", "vensim", "earth4all", "fitting", "largest")
+ALSO_WITH_AVX2 = ("guild", "maths", *LARGE_SWEEPS)
+HEADING = "| Work | Ours | Peer | Ratio | Target | Met |\n|---|---|---|---|---|---|\n"
+
+
+def print_rows(name: str) -> bool:
+    """Whether the part ran and met its targets. One that fails does not stop the others."""
+    processor, all_met = os.environ.get("SD_MODELS_PROCESSOR"), True
+    limit = f" ({'AVX2' if processor == 'x86-64-v3' else processor})" if processor else ""
+    try:
+        for work, *cells, met in PARTS[name]():
+            all_met &= met is None or bool(met)
+            print(
+                f"| {work}{limit} | {' | '.join(cells)} | {'' if met is None else 'yes' if met else 'NO'} |", flush=True
+            )
+    except Exception as error:
+        traceback.print_exc()
+        print(f"| The part `{name}`{limit} | failed with {type(error).__name__} | | | | NO |", flush=True)
+        return False
+    return all_met
+
+
+def print_rows_with_avx2(name: str) -> bool:
+    """In a new process, as ours and JAX's compilers choose their processor once."""
+    environment = os.environ | {"SD_MODELS_PROCESSOR": "x86-64-v3", "PYTHONIOENCODING": "utf-8"}
+    done = subprocess.run([sys.executable, __file__, name], env=environment, stdout=subprocess.PIPE, encoding="utf-8")
+    print(done.stdout.removeprefix(HEADING), end="", flush=True)
+    return done.returncode == 0
 
 
 def main(names: list[str]) -> int:
     if not set(names) <= PARTS.keys():
         sys.exit(f"the parts are {', '.join(PARTS)}")
-    print("| Work | Ours | Peer | Ratio | Target | Met |\n|---|---|---|---|---|---|")
-    missed = 0
+    os.environ["SD_MODELS_CACHE"] = "off"
+    has_avx512 = llvmlite.binding.get_host_cpu_features().get("avx512f") and not os.environ.get("SD_MODELS_PROCESSOR")
+    print(HEADING, end="", flush=True)
+    met = []
     for name in names or PARTS:
         if name in NEED_THE_CORPUS and not CORPUS.is_dir():
             print(f"{name} is skipped: the corpus is not at {CORPUS}", file=sys.stderr)
             continue
-        for *cells, met in PARTS[name]():
-            missed += met is not None and not met
-            print(f"| {' | '.join(cells)} | {'' if met is None else 'yes' if met else 'NO'} |", flush=True)
-    return 1 if missed else 0
+        met.append(print_rows(name))
+        if has_avx512 and name in ALSO_WITH_AVX2:
+            met.append(print_rows_with_avx2(name))
+    return 0 if all(met) else 1
 
 
 if __name__ == "__main__":

@@ -11,8 +11,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import simlin
-from common import CORPUS, Row, best_of, duration
-from large_models import first_run
+from common import CORPUS, Row, best_of, duration, first_run, time_row
 
 import sd_models as sd
 from builder.names import column_key
@@ -32,14 +31,14 @@ def require_vensims_numbers(ours: pd.DataFrame, recorded: pd.DataFrame) -> None:
 def measure_loading(name: str, path: Path) -> Row:
     with warnings.catch_warnings(action="ignore", category=sd.ModelWarning):
         (ours, _), (theirs, _) = best_of(9, lambda: sd.load(path), lambda: simlin.load(path))
-    return Row(f"{name}: load alone", duration(ours), f"pysimlin {duration(theirs)}", f"{ours / theirs:.1f}× its time")
+    return time_row(f"{name}: load alone", ours, "pysimlin", theirs)
 
 
 def measure() -> Iterator[Row]:
     path = EARTH4ALL / "model.mdl"
     with warnings.catch_warnings(action="ignore", category=sd.ModelWarning):
         require_vensims_numbers(sd.run(sd.load(path)), pd.read_csv(EARTH4ALL / "expected.csv", index_col=0))
-    seconds = first_run("ours", path, repeats=3)["seconds"]
+    seconds = min(first_run("ours", path)["seconds"] for _ in range(3))
     yield Row("Earth4All: load and run, every result kept", duration(seconds), "", "", "3 s", seconds < 3)
     yield measure_loading("Earth4All", path)
 
