@@ -2,14 +2,10 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 from builder.errors import ModelError
 from builder.xmile.document import Element, child, children, get, tag
 from sd_models.interface.entities import Entities, columns_of, reference_in
-from sd_models.interface.styles import Styled, as_number
-
-Data = dict[str, Any]
+from sd_models.interface.styles import Data, Styled, as_number
 
 MOST_SERIES = 60
 _TYPES = ("time_series", "scatter", "area", "bar")
@@ -97,8 +93,6 @@ def _table(styled: Styled) -> Data:
         "summed": styled.text("report_flows") == "summed",
         "ending": styled.text("report_balances") == "ending",
         "vertical": styled.text("orientation") != "horizontal",
-        "from": styled.number("isee:start_time"),
-        "to": styled.number("isee:stop_time"),
     }
 
 

@@ -46,13 +46,13 @@ class Entities:
 
     def __init__(self, placeholders: Placeholders, scope: Scope, chosen: Mapping[Selector, int] | None = None) -> None:
         """Where nothing is `chosen`, `[?]` means all elements, and a placeholder its first variable."""
-        self._placeholders, self._scope, self._chosen = placeholders, scope, chosen or {}
+        self._placeholders, self.scope, self._chosen = placeholders, scope, chosen or {}
         self.consulted: list[Selector] = []
 
     def find(self, reference: str) -> Target:
         """Raises a ModelError, worded for the page's reader, since an interface outlives the variables it shows."""
         spelled, brackets = split_reference(reference)
-        scope, subscripts = self._scope, split_subscripts(brackets.strip()[1:-1])
+        scope, subscripts = self.scope, split_subscripts(brackets.strip()[1:-1])
         if placeholder := self._placeholders.find(scope, spelled):
             term = placeholder.references[self._choose(placeholder.selector) or 0]
             given = dict(zip(placeholder.dimensions, subscripts))
@@ -74,6 +74,10 @@ class Entities:
         except ModelError:
             raise ModelError(f"the model has no '{element_label(whole.label, tuple(subscripts))}'") from None
         return target
+
+    def selector_of(self, spelled: str) -> Selector | None:
+        placeholder = self._placeholders.find(self.scope, spelled)
+        return placeholder.selector if placeholder else None
 
     def _choose(self, selector: Selector) -> int | None:
         if selector not in self.consulted:

@@ -15,9 +15,10 @@ from builder.xmile.document import Element, child, children, full, get, source_e
 from builder.xmile.renaming import Renames, split_reference
 from builder.xmile.sketch_source import diagram_source
 from builder.xmile.write_graph import is_automatic
-from sd_models.interface.displays import Data, read_display
+from sd_models.interface.displays import read_display
 from sd_models.interface.entities import Entities, Placeholders, reference_in
-from sd_models.interface.styles import as_number
+from sd_models.interface.pages import read_pages
+from sd_models.interface.styles import Data, as_number
 
 
 class Control(NamedTuple):
@@ -87,7 +88,8 @@ class Interface:
         return found
 
     def pages(self) -> list[Data]:
-        return []
+        """The interface pages of the outermost model, in the form that `static/pages.js` draws."""
+        return read_pages(self._model(self._root), self._root, self._placeholders)
 
     def _objects(self, scope: Scope, *tags: str) -> Iterator[Element]:
         """A style's children are named like objects, but are none."""

@@ -4,12 +4,18 @@ from __future__ import annotations
 
 import math
 import re
+from collections.abc import Callable
 from functools import cached_property
+from typing import Any
 
 from PIL import ImageColor
 
 from builder.xmile.document import Element, child, children, full, tag, text_of
 
+Data = dict[str, Any]
+
+# Any other font is shown in the page's own.
+_FAMILIES = {"courier": "monospace", "monaco": "monospace", "times": "serif", "georgia": "serif", "palatino": "serif"}
 _COLOUR = re.compile(r"[a-z]{3,20}|#([0-9a-f]{3}){1,2}|rgb\((\s*\d{1,3}\s*,){2}\s*\d{1,3}\s*\)")
 
 
@@ -40,8 +46,10 @@ class Styled:
     def _sources(self) -> list[Element]:
         kind = tag(self.element)
         styles = [style for holder in self.element.iterancestors() for style in children(holder, "style")]
-        defaults = [source for style in styles for source in (*children(style, kind, f"isee:{kind}"), style)]
-        return [self.element, *defaults]
+        found = [self.element]
+        for style in styles:
+            found += [*(part for part in style if tag(part) in (kind, f"isee:{kind}")), style]
+        return found
 
     def text(self, name: str, default: str = "") -> str:
         # STELLA 10 spells font_size as font-size, and writes some attributes as tags.
@@ -75,3 +83,35 @@ class Styled:
 
     def part(self, name: str) -> Element | None:
         return next((part for source in self._sources for part in children(source, name)), None)
+
+
+def as_font_size(text: str) -> float | None:
+    """In pixels of the page as drawn. Stella draws a point as one pixel."""
+    size = as_number(text.strip().lower().removesuffix("pt").removesuffix("px"))
+    return None if size is None or size <= 0 else min(max(size, 6), 200)
+
+
+def text_look(said: Callable[[str], str]) -> Data:
+    """The checked CSS properties of text, from a function that gives what the file says of `font_size` and the like."""
+    weight, family = said("font_weight"), said("font_family").lower()
+    look = {
+        "color": as_colour(said("font_color")),
+        "fontSize": as_font_size(said("font_size")),
+        "fontWeight": weight and ("bold" if weight == "bold" or (as_number(weight) or 0) >= 600 else "normal"),
+        "fontStyle": _one_of(said("font_style"), "italic", "normal"),
+        "textDecoration": _one_of(said("text_decoration"), "underline", "line-through"),
+        "textAlign": _one_of(said("text_align"), "left", "center", "right"),
+        "fontFamily": next((generic for name, generic in _FAMILIES.items() if name in family), None),
+    }
+    return {name: value for name, value in look.items() if value}
+
+
+def border_look(styled: Styled) -> Data:
+    if (style := _one_of(styled.text("border_style"), "solid", "dashed", "dotted")) is None:
+        return {}
+    width = 3 if styled.text("border_width") == "thick" else styled.within("border_width", 1, 20, 1)
+    return {"border": f"{width:g}px {style} {styled.colour('border_color') or '#000000'}"}
+
+
+def _one_of(text: str, *choices: str) -> str | None:
+    return text if text in choices else None

@@ -1,0 +1,166 @@
+// The inputs of an interface page. Each sets all of its `names`, which are several if it stands for a whole array.
+
+import { makeCurveEditor } from "./curve.js";
+import { button, formatNumber, make, numberBox, readable, tidy } from "./dom.js";
+import { gap, latest, titled } from "./pages-outputs.js";
+
+/** A gap in place of an input that cannot be set here, or null. */
+export function refusal(title, names, pages, kind = "sliders") {
+  const lacking = names.find((name) => !pages.inputs[kind].has(name));
+  if (lacking === undefined) return null;
+  const { reason, value } = pages.inputs.fixed.get(lacking) ?? {};
+  const state = value == null ? "cannot be changed here" : `is fixed at ${formatNumber(value, 12)}`;
+  return gap({ label: `${title || readable(lacking)} ${state}${reason ? `: ${reason}` : ""}` });
+}
+
+/**
+ * What the inputs of one number share. `build` makes the controls, and gives a function that shows a value in them.
+ * An input on an equation shows the equation's latest result until it is moved.
+ */
+const numeric = (build) => (item, pages) => {
+  const [{ names, title }, { scenario }] = [item, pages];
+  const refused = refusal(title, names, pages);
+  if (refused) return refused;
+  const slider = pages.inputs.sliders.get(names[0]);
+  const set = (value) => names.forEach((name) => (value === null ? scenario.restore(name) : scenario.set(name, value)));
+  const now = () => (names.every((name) => scenario.value(name) === scenario.value(names[0])) ? scenario.value(names[0]) : null);
+  const typed = (value) => {
+    const [low, high] = [item.low ?? -Infinity, item.high ?? Infinity];
+    const rule = [item.low !== null && `at least ${low}`, item.high !== null && `at most ${high}`].filter(Boolean);
+    if (value !== null && (value < low || value > high)) throw new Error(`It must be ${rule.join(" and ")}.`);
+    set(value);
+  };
+  const shownValue = () => now() && tidy(now(), 7);
+  const box = numberBox(`Value of ${title}`, typed, shownValue, true);
+  const reset = button("↺", `Reset ${title}`, () => {
+    set(null);
+    element.querySelector("input").focus();
+  });
+  const span = { min: item.low ?? slider.low, max: item.high ?? slider.high, step: item.step ?? slider.step };
+  const { controls, show = () => {} } = build({ title, set, box, reset, span });
+  const element = titled(item, ...controls);
+  let [result, shown] = [null, ""];
+  const refresh = () => {
+    const [isLocked, isMoved] = [slider.initial && scenario.isMidRun, names.some((name) => scenario.isMoved(name))];
+    // A run that ends while the user types must not wipe the box.
+    if (shown !== (shown = `${now()} ${isLocked}`)) box.value = shownValue() ?? "";
+    box.placeholder = result === null ? "mixed" : formatNumber(result, 4);
+    box.title = now() === null && slider.value === null ? "Its equation is in force until you set a value" : "";
+    element.classList.toggle("moved", isMoved);
+    element.classList.toggle("idle", now() === null);
+    for (const input of element.querySelectorAll("input")) input.disabled = isLocked;
+    show(now() ?? result ?? scenario.value(names[0]) ?? span.min);
+  };
+  const draw = (runs) => {
+    result = latest(runs, names[0]);
+    refresh();
+  };
+  return { element, refresh, sets: names, ...(slider.value === null && { columns: names.slice(0, 1), draw }) };
+};
+
+function range(title, set, span) {
+  const input = make("input", { type: "range", ...span, ariaLabel: title });
+  input.oninput = () => set(input.valueAsNumber);
+  return input;
+}
+
+const ends = ({ min, max }, ...between) =>
+  make("div", { className: "ends" }, make("span", {}, formatNumber(min)), ...between, make("span", {}, formatNumber(max)));
+
+function slider({ title, set, box, reset, span }) {
+  const input = range(title, set, span);
+  const controls = [make("div", { className: "track" }, input, ends(span, make("span", { className: "value" }, box, reset)))];
+  return { controls, show: (value) => (input.value = value) };
+}
+
+/** A slider lies unseen over the dial, so that dragging sideways and the arrow keys both turn it. */
+function knob({ title, set, box, reset, span }) {
+  const [input, face] = [range(title, set, span), make("div", { className: "face" })];
+  const show = (value) => {
+    input.value = value;
+    face.style.rotate = `${270 * Math.min(Math.max((value - span.min) / (span.max - span.min), 0), 1) - 135}deg`;
+  };
+  const dial = make("div", { className: "dial", title: "Drag sideways to turn" }, input, face);
+  return { controls: [dial, make("span", { className: "value" }, box, reset)], show };
+}
+
+function toggle({ title, set, reset }) {
+  const input = make("input", { type: "checkbox", role: "switch", ariaLabel: title });
+  input.onchange = () => set(Number(input.checked));
+  const show = (value) => Object.assign(input, { checked: value !== 0, indeterminate: value !== 0 && value !== 1 });
+  return { controls: [make("span", { className: "value" }, input, reset)], show };
+}
+
+const typedInput = ({ box, reset }) => ({ controls: [make("span", { className: "value" }, box, reset)] });
+
+/** The chosen variable is 1, and the others 0. */
+function options({ options: list }, pages) {
+  const [{ scenario }, sets] = [pages, list.flatMap((option) => option.names)];
+  const buttons = list.map(({ title, names }) => {
+    const onclick = () => sets.forEach((name) => scenario.set(name, Number(names.includes(name))));
+    return make("button", { onclick }, title);
+  });
+  const refresh = () => buttons.forEach((one, at) => (one.ariaPressed = scenario.value(list[at].names[0]) === 1));
+  return refusal("", sets, pages) ?? { element: make("div", { className: "options", role: "group" }, ...buttons), refresh, sets };
+}
+
+/** Shares of a whole. When one is moved, the others keep their proportions, and all keep their total. */
+function shares({ title, shares: list }, pages) {
+  const [{ scenario }, sets] = [pages, list.map((share) => share.names[0])];
+  const refused = refusal(title, sets, pages);
+  if (refused) return refused;
+  const sum = (values) => values.reduce((total, value) => total + value, 0);
+  const originals = sets.map((name) => pages.inputs.sliders.get(name).value);
+  const total = tidy(sum(originals));
+  if (originals.includes(null) || !(total > 0)) return gap({ label: `Not shown: ${title}, as its shares are not numbers with a total` });
+  const move = (moved) => (value) => {
+    if (value < 0 || value > total) throw new Error(`It must be from 0 to ${total}.`);
+    const others = sets.map((name, at) => (at === moved ? 0 : scenario.value(name)));
+    const weight = (at) => (sum(others) > 0 ? others[at] / sum(others) : 1 / (sets.length - 1));
+    sets.forEach((name, at) => scenario.set(name, at === moved ? value : tidy((total - value) * weight(at))));
+  };
+  const rows = list.map((share, at) => {
+    const now = () => tidy(scenario.value(sets[at]), 4);
+    const input = range(share.title, move(at), { min: 0, max: total, step: total / 200 });
+    const box = numberBox(`Value of ${share.title}`, move(at), now);
+    input.style.accentColor = share.colour ?? "";
+    return { cells: [make("span", {}, share.title), input, box], show: () => (input.value = box.value = now()) };
+  });
+  const heading = make("b", {}, title, make("span", { className: "hint" }, ` (the shares keep their total of ${total})`));
+  const element = make("div", { className: "shares" }, heading, ...rows.flatMap((row) => row.cells));
+  return { element, sets, refresh: () => rows.forEach((row) => row.show()) };
+}
+
+/** An arrayed curve is redrawn one element at a time. */
+function curve(item, pages) {
+  const refused = refusal(item.title, item.names, pages, "curves");
+  if (refused) return refused;
+  const area = make("div", { className: "sheet" });
+  let editor = null;
+  const show = (name) => {
+    editor?.destroy();
+    editor = makeCurveEditor(pages.inputs.curves.get(name), pages.scenario);
+    area.append(editor.element);
+  };
+  show(item.names[0]);
+  const choices = item.names.map((name) => new Option(readable(name), name));
+  const chooser = choices.length > 1 && make("select", { ariaLabel: "Element", onchange: ({ target }) => show(target.value) }, ...choices);
+  return { element: titled(item, chooser, area), sets: item.names, destroy: () => editor.destroy() };
+}
+
+function selector({ name, labels }, pages) {
+  const element = make("select", { ariaLabel: "Choose what is shown" }, ...labels.map((label) => new Option(label)));
+  element.onchange = () => pages.choose(name, element.selectedIndex);
+  return { element, refresh: () => (element.selectedIndex = pages.choices.get(name) ?? 0) };
+}
+
+export const INPUTS = {
+  slider: numeric(slider),
+  knob: numeric(knob),
+  switch: numeric(toggle),
+  numeric_input: numeric(typedInput),
+  options,
+  shares,
+  curve,
+  selector,
+};

@@ -1,0 +1,94 @@
+// What an interface page shows: text, pictures, shapes, numbers, lamps, and pads of graphs and tables.
+
+import { makeDisplay } from "./display.js";
+import { formatNumber, formatValue, make, readable } from "./dom.js";
+
+/** Sizes of text are in pixels of the page as drawn, so they grow and shrink with it. */
+export function styled(element, { fontSize, ...look } = {}) {
+  for (const [name, value] of Object.entries(look)) if (value !== null) element.style[name] = value;
+  if (fontSize) element.style.fontSize = `clamp(var(--least-text), ${fontSize} * var(--pixel), var(--most-text))`;
+  return element;
+}
+
+export const gap = ({ label = "" }) => ({ element: make("p", { className: "missing", title: label }, label), isGap: true });
+
+export const link = (address) => make("a", { href: address, target: "_blank", rel: "noopener noreferrer" }, address);
+
+export function paragraphs(list) {
+  const span = ({ text, look, link: address }) => styled(address ? link(address) : make("span", {}, text), look);
+  return list.map(({ align, spans }) => styled(make("p", {}, ...spans.map(span)), { textAlign: align }));
+}
+
+/** A title and its controls, on the sides that the author chose. */
+export function titled({ title, showsTitle, side }, ...controls) {
+  const heading = showsTitle && make("span", { className: "title" }, title);
+  return make("div", { className: `titled title-${side}`, title }, heading, ...controls);
+}
+
+export const latest = (runs, column) => runs.at(-1).columns.get(column).at(-1);
+
+function readout(item) {
+  const value = make("b", {}, "–");
+  const draw = (runs) => (value.textContent = formatValue(latest(runs, item.names[0]), item.format));
+  return { element: titled(item, value), columns: item.names, draw };
+}
+
+function lamp({ names, title, zones }) {
+  const element = make("div", { className: "lamp", role: "img" });
+  const draw = (runs) => {
+    const value = latest(runs, names[0]);
+    const zone = zones.find(({ low, high }) => value >= (low ?? -Infinity) && value <= (high ?? Infinity));
+    element.style.background = zone?.colour ?? "";
+    element.title = element.ariaLabel = `${title}: ${formatValue(value)}`;
+  };
+  return { element, columns: names, draw };
+}
+
+function progress(_, { scenario, model }) {
+  const [bar, text] = [make("progress", { ariaLabel: "Time" }), make("span")];
+  const refresh = () => {
+    const { start, stop } = scenario.clock;
+    Object.assign(bar, { max: stop - start || 1, value: (scenario.until ?? stop) - start });
+    text.textContent = `${formatNumber(scenario.until ?? stop, 8)} of ${formatNumber(stop, 8)} ${model.timeUnits}`;
+  };
+  return { element: make("div", { className: "progress" }, bar, text), refresh };
+}
+
+/** Shows one of its graphs and tables at a time. */
+function pad({ displays, labels, first, layer }, pages) {
+  const [area, place] = [make("div", { className: "sheet" }), `${pages.number} ${layer}`];
+  const nameOf = ({ title, series }, at) => labels[at] || title || readable(series[0]?.title ?? `Graph ${at + 1}`);
+  const tabs = displays.map((display, at) => {
+    const onclick = () => {
+      show(at);
+      pages.changed();
+    };
+    return make("button", { onclick, title: nameOf(display, at) }, nameOf(display, at));
+  });
+  let view = null;
+  const part = {
+    element: make("div", { className: "pad" }, tabs.length > 1 && make("div", { className: "sheets" }, ...tabs), area),
+    draw: (runs) => view.draw(runs),
+    destroy: () => view.destroy(),
+  };
+  function show(at) {
+    pages.sheets.set(place, at);
+    view?.destroy();
+    view = makeDisplay(displays[at], pages.model);
+    part.columns = view.columns;
+    area.append(view.element);
+    tabs.forEach((tab, other) => (tab.ariaPressed = other === at));
+  }
+  show(Math.min(pages.sheets.get(place) ?? first, displays.length - 1));
+  return part;
+}
+
+export const OUTPUTS = {
+  readout,
+  lamp,
+  progress,
+  pad,
+  text: (item) => ({ element: make("div", { className: "text" }, ...paragraphs(item.paragraphs)) }),
+  shape: ({ form = "rectangle" }) => ({ element: make("div", { className: form }) }),
+  picture: ({ source, fit }) => ({ element: styled(make("img", { src: source, alt: "A picture by the model's author" }), { objectFit: fit }) }),
+};
