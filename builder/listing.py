@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from dataclasses import fields
+from functools import lru_cache
 from itertools import islice
 
 from builder.curves import Curve
@@ -11,7 +12,7 @@ from builder.equations.equation import Equation
 from builder.names import element_label, key, readable
 from builder.scopes import Scope
 from builder.targets import Target
-from builder.variables import Definition, Flow, Positions, Stock, TimeSeries, Variable
+from builder.variables import Conveyor, Definition, Flow, Positions, Stock, TimeSeries, Variable
 
 _MOST_ELEMENTS, _MOST_POINTS = 40, 60
 
@@ -41,11 +42,30 @@ class Listing:
 
 
 def definition_lines(target: Target, lead: str = "") -> Iterator[str]:
-    """The shared equation, and those of the elements."""
+    """The shared equation, and those of the elements; or the stock that sets the flow, if no equation does."""
     variable = target.variable
+    if (source := _setting_stocks(target.scope).get(key(variable.name))) is not None:
+        if not _is_leak(target, source):
+            yield f"set by the {kind_of(source)} {source.label}"
+            return
+        lead = "leak fraction"
     if variable.curve or not (variable.elements and variable.equation.is_missing):
         yield _line(lead, Definition(variable.equation, variable.curve))
     yield from _element_lines(lead, target, variable.elements)
+
+
+@lru_cache(maxsize=1)
+def _setting_stocks(scope: Scope) -> dict[str, Stock]:
+    """The conveyor, queue or oven that each flow leaves, by the flow's key. A listing asks once for each variable."""
+    stocks = (stock for stock in scope.model if isinstance(stock, Stock) and stock.discrete)
+    return {key(flow): stock for stock in stocks for flow in stock.outflows}
+
+
+def _is_leak(target: Target, source: Stock) -> bool:
+    """A conveyor's first outflow that is not marked as a leak is its exit, and every other is a leak."""
+    outflows = map(target.scope.model.find, source.outflows)
+    exit = next((flow for flow in outflows if not getattr(flow, "leak", None)), None)
+    return isinstance(source.discrete, Conveyor) and exit is not target.variable
 
 
 def _other_lines(scope: Scope, variable: Variable) -> Iterator[str]:

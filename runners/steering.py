@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import count, islice
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +22,7 @@ from builder.targets import Names, Targets
 from runners.compiler.curves import CurveTable
 from runners.compiler.program import Program
 from runners.compiler.schedule import reachable, reads_by_target
+from runners.compiler.stocks.belts import Belt
 from runners.compiler.symbols import Symbol
 from runners.overrides import Cell, OverridesLike
 from runners.runtime.compiled_model import CompiledModel, element_labels
@@ -30,6 +32,7 @@ from runners.settings import RunSettings
 from runners.simulation import Simulation
 
 _MODELS_OWN = RunSettings()
+_MOST_WATCHED_NUMBERS = 5_000_000
 
 
 class Setting(NamedTuple):
@@ -59,7 +62,7 @@ class CurvePlace(NamedTuple):
 
 
 class SteeredRun(NamedTuple):
-    """`values` are by time and column. `warnings` tell of NaN, infinity or a solver that gave up."""
+    """`values` are by time and column. `warnings` tell of NaN, a negative transit time and the like."""
 
     times: np.ndarray
     values: np.ndarray
@@ -121,6 +124,9 @@ class Steering(Simulation):
             numbers = np.broadcast_to(array.data, array.shape)
             if not all(is_input(definitions.at(at)) or math.isnan(numbers[at]) for at in chosen):
                 raise ModelError("it is computed, and is not an optional input", variable=name)
+            has_two_equations = symbol.variable.initial_equation is not None and symbol.variable.kind != "stock"
+            if has_two_equations and not symbol.override and not np.isnan(numbers).all():
+                raise ModelError("it has an initial equation beside its number; override it instead", variable=name)
             if symbol.series is not None:
                 raise ModelError("its data points are read as a whole, so no number can stand in", variable=name)
             first = layout.first_slot.get(array)
@@ -143,12 +149,32 @@ class Steering(Simulation):
                     )
         return places
 
+    @cached_property
+    def durations(self) -> dict[str, int]:
+        """The place of the transit time of each conveyor, or element of one, that the columns depend on."""
+        layout, places = self.program.layout, dict[str, int]()
+        for symbol in self._compiled.symbols.values():
+            if isinstance(belt := symbol.mechanism, Belt) and belt.transit_time.array in layout.first_slot:
+                first = layout.lanes_start + layout.first_slot[belt.transit_time.array]
+                places.update(zip(element_labels(symbol), count(first)))
+        return places
+
+    @property
+    def cautions(self) -> list[str]:
+        """The warnings that the compile gave."""
+        return list(map(str, self._compiled.unit.warnings))
+
+    @cached_property
+    def held(self) -> dict[str, str]:
+        """The variables that must keep their values all through a run, each with the reason."""
+        return held_constant(self._compiled, self.structural)
+
     def why_held(self, name: str, *, as_curve: bool = False) -> str | None:
         """The reason why that input or curve cannot change in mid-run, if there is one."""
         symbol = self._symbol(name)
         if symbol.variable.kind == "stock" and not as_curve:
             return "it is an initial value, so it cannot change during a run"
-        return self._held.get(symbol.label)
+        return self.held.get(symbol.label)
 
     def steer(
         self,
@@ -163,22 +189,21 @@ class Steering(Simulation):
         vars(run).update(vars(self), _loaded=_SteeredProgram(**vars(self._loaded), written=self._writes(setting)))
         run.steps = self.clock.steps_at(None) if steps is None else steps
         run.times, run.columns = self.clock.time_at(run.steps), list(self.columns if columns is None else columns)
-        places = np.array([self.column_places[name] for name in run.columns], dtype=np.int64)
+        watched = dict(islice(self.durations.items(), _MOST_WATCHED_NUMBERS // len(run.steps)))
+        places = np.array([*map(self.column_places.__getitem__, run.columns), *watched.values()], dtype=np.int64)
+        width, run.columns = len(run.columns), [*run.columns, *watched]
         run.output_slots = places - self.program.layout.lanes_start
         if changes:
             self.require_fixed_steps("a change in mid-run needs")
-            values = _run_with_changes(run, self._writes_by_step(changes), places)
-            is_finite = np.isfinite(values).all()
-            message = None if is_finite else first_non_finite_column(self._compiled, run.columns, run.times, values)
+        table = _run_with_changes(run, self._writes_by_step(changes), places) if changes else run.run()[0]
+        values, run.columns, run.output_slots = table[:, :width], run.columns[:width], run.output_slots[:width]
+        if changes and not np.isfinite(values).all():
+            non_finite = first_non_finite_column(self._compiled, run.columns, run.times, values)
         else:
-            values = run.run()[0]
-            message = run.first_non_finite(values)
-        failures = [f"{failure}. The later results are NaN" for failure in run.failures]
-        return SteeredRun(run.times, values, [*failures, *([message] if message else [])])
-
-    @cached_property
-    def _held(self) -> dict[str, str]:
-        return held_constant(self._compiled, self.structural)
+            non_finite = run.first_non_finite(values)
+        warnings = [f"{failure}. The later results are NaN" for failure in run.failures]
+        warnings += _negative_transit_times(list(watched), run.times, table[:, width:])
+        return SteeredRun(run.times, values, [*warnings, non_finite] if non_finite else warnings)
 
     def _symbol(self, name: str) -> Symbol:
         target = self.targets.require(name)
@@ -242,6 +267,15 @@ def _run_with_changes(
                 values[rows[step]] = run.memory[places]
         if not run.runner.grow(run.memory):
             return values
+
+
+def _negative_transit_times(conveyors: list[str], times: np.ndarray, durations: np.ndarray) -> list[str]:
+    warnings = []
+    for column in np.flatnonzero((durations < 0).any(axis=0)):
+        row = (durations[:, column] < 0).argmax()
+        cause = f"its transit time is {durations[row, column]:g} at time {times[row]:.12g}"
+        warnings.append(f"'{conveyors[column]}': {cause}, which is negative, so the run takes one DT instead")
+    return warnings
 
 
 def held_constant(compiled: CompiledModel, structural: Iterable[str]) -> dict[str, str]:

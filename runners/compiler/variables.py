@@ -63,7 +63,7 @@ def _lower(symbol: Symbol) -> None:
     phase = Phase.INITIAL if isinstance(variable, Stock) else Phase.RUNNING if has_initial else Phase.ALWAYS
     one_way, as_exceptions = is_flow and is_one_way(symbol), _has_few_exceptions(symbol, definitions)
     # A number needs no code where it can simply lie in the variable's own memory.
-    is_optional = symbol.label in frame.unit.optional and frame.depth == 0 and not initial_lists(symbol)
+    is_optional = symbol.label in frame.unit.optional and frame.depth == 0 and _can_be_optional(symbol, has_initial)
     symbol.inputs = symbol.new_array() if one_way or has_initial or as_exceptions or is_optional else symbol.wanted
     _store_numbers(symbol, definitions, np.nan if is_optional else 0.0)
     whole_site = Site.of(symbol)
@@ -80,6 +80,13 @@ def _lower(symbol: Symbol) -> None:
         value = _except(symbol, value, {at: definitions.at(at) for at in replaced})
         value = _unless_given(whole_site, value) if is_optional else value
         whole_site.assign(symbol.wanted.at(*symbol.loops), value, Phase.INITIAL)
+
+
+def _can_be_optional(symbol: Symbol, has_initial: bool) -> bool:
+    """A number in memory would always count as given, and so would hide an initial equation."""
+    definitions = symbol.definitions
+    hides_initial = has_initial and any(map(is_input, [definitions.shared, *definitions.elements.values()]))
+    return not hides_initial and not initial_lists(symbol)
 
 
 def _unless_given(site: Site, computed: Value) -> Value:

@@ -1,4 +1,4 @@
-"""Named scenarios in TOML. Every later release must read version 1."""
+"""Named scenarios in TOML. Every later release must read versions 1 and 2; the second adds curves."""
 
 from __future__ import annotations
 
@@ -13,13 +13,14 @@ from typing import Any
 
 import numpy as np
 
+from builder.curves import Curve
 from builder.equations.equation import Equation
 from builder.errors import Fault, ModelError, did_you_mean
 from builder.files import PathLike, decode, read_bytes
 from builder.names import column_key
 from runners.scenarios.changes import Changes
 
-VERSION = 1
+VERSION = 2
 NOTES = ("description", "notes", "note", "comment", "remarks")
 _EXAMPLE = 'such as [scenarios."heavy cull"] with omega = 0.6 under it'
 
@@ -31,9 +32,10 @@ def read_toml(path: PathLike) -> dict[str, dict[str, Any]]:
     except (ValueError, RecursionError) as error:
         hint = "; put quotes round a name that holds a space or a bracket, and round an equation"
         raise ModelError(f"this is not valid TOML: {error}{hint}", file=path) from None
-    version = document.pop("version", VERSION)
-    if str(version) not in ("1", "1.0"):
-        raise ModelError(f"the file is of version {version!r}; this release reads version {VERSION}", file=path)
+    version = document.pop("version", 1)
+    if str(version) not in ("1", "1.0", "2", "2.0"):
+        raise ModelError(f"the file is of version {version!r}; this release reads versions 1 to {VERSION}", file=path)
+    has_curves = float(version) >= 2
     tables = document.pop("scenarios", None)
     if document:
         unknown = next(iter(document))
@@ -44,7 +46,7 @@ def read_toml(path: PathLike) -> dict[str, dict[str, Any]]:
     faults: list[Fault] = []
     scenarios: dict[str, dict[str, Any]] = {scenario: {} for scenario in tables}
     for scenario, table in tables.items():
-        for name, value in _dotted(table):
+        for name, value in _dotted(table, has_curves):
             try:
                 is_note = column_key(name) in NOTES and isinstance(value, str)
                 scenarios[scenario][name] = value if is_note else _value(value)
@@ -55,21 +57,34 @@ def read_toml(path: PathLike) -> dict[str, dict[str, Any]]:
     return scenarios
 
 
-def _dotted(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+def _dotted(table: dict[str, Any], has_curves: bool, prefix: str = "") -> Iterator[tuple[str, Any]]:
     """The table's values by dotted name. TOML reads `Herd.deer = 3` as a table inside a table."""
     for name, value in table.items():
-        if isinstance(value, dict) and value and not {"from", "value"} <= set(value):
-            yield from _dotted(value, f"{prefix}{name}.")
+        if has_curves and isinstance(value, dict) and isinstance(value.get("curve"), dict) and len(value) == 1:
+            yield prefix + name, value
+        elif isinstance(value, dict) and value and not {"from", "value"} <= set(value):
+            yield from _dotted(value, has_curves, f"{prefix}{name}.")
         else:
             yield prefix + name, value
 
 
 def _value(value: Any) -> Any:
     if isinstance(value, dict):
-        return _changes([value])
+        return _curve(value["curve"]) if set(value) == {"curve"} else _changes([value])
     if isinstance(value, list) and any(isinstance(item, dict) for item in value):
         return _changes(value)
     return _array(value)
+
+
+def _curve(table: dict[str, Any]) -> Curve:
+    lists = [table.get(axis) for axis in ("x", "y")]
+    are_numbers = all(
+        isinstance(items, list) and all(type(item) in (int, float) and abs(item) < 1e308 for item in items)
+        for items in lists
+    )
+    if not are_numbers or not set(table) <= {"x", "y", "kind"}:
+        raise ModelError("a curve is written { curve = { x = [0, 10], y = [1, 0.5] } }, and may have a kind")
+    return Curve(**table)
 
 
 def _array(value: Any) -> Any:
@@ -102,8 +117,12 @@ def _changes(steps: list[Any]) -> Changes:
 
 
 def scenarios_toml(scenarios: Mapping[str, Mapping[str, Any]]) -> str:
-    """The text of a file that `read_scenarios` reads back. Values are numbers, equations, lists or Changes."""
-    lines = [f"version = {VERSION}"]
+    """The text of a file that `read_scenarios` reads back. Values are numbers, equations, lists, Changes or Curves.
+
+    It is of the lowest version that can hold them.
+    """
+    has_curves = any(isinstance(value, Curve) for values in scenarios.values() for value in values.values())
+    lines = [f"version = {2 if has_curves else 1}"]
     for scenario, values in scenarios.items():
         lines += ["", f"[scenarios.{_key(scenario)}]"]
         lines += [f"{_key(name)} = {_written(value)}" for name, value in values.items() if value is not None]
@@ -123,6 +142,8 @@ def _written(value: Any) -> str:
         return _quoted(value)
     if isinstance(value, Real) and not math.isnan(value):
         return repr(float(value))
+    if isinstance(value, Curve):
+        return f"{{ curve = {{ x = {_written(value.x)}, y = {_written(value.y)}, kind = {_quoted(value.kind)} }} }}"
     if isinstance(value, Changes):
         first = [] if value.first is None else [f"{{ value = {_written(value.first)} }}"]
         later = [f"{{ from = {_written(time)}, value = {_written(level)} }}" for time, level in value.later]

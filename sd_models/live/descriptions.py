@@ -13,15 +13,17 @@ from builder.dimensions import all_positions
 from builder.errors import ModelError
 from builder.listing import kind_of
 from builder.names import element_label, key
+from builder.run_specs import METHODS
 from builder.targets import Target
 from sd_models.diagrams.picture import find_module
 from sd_models.diagrams.svg import to_svg
 from sd_models.figures import COLOURS
+from sd_models.live.scenario import SPECS
 from sd_models.live.sliders import MOST_ELEMENTS
 from sd_models.live.version import Version, stride
 from sd_models.reports.clocks import describe_clock
 
-_FIRST_CHARTS = 4
+_FIRST_CHARTS, _FIRST_ELEMENTS = 4, 40
 
 
 def describe_model(version: Version, charts: Sequence[str]) -> dict[str, Any]:
@@ -40,7 +42,31 @@ def describe_model(version: Version, charts: Sequence[str]) -> dict[str, Any]:
         "variables": [scope.label_of(variable) for scope, variable in version.root.all_variables()],
         "modules": [scope.prefix[:-1] for scope in version.root.all_scopes()][1:],
         "charts": first_charts(version, charts),
+        "chartsAsked": any(map(version.find, charts)),
+        "curves": [curve._asdict() for curve in version.curves.values()],
+        "held": _held(version),
+        "clock": {name: getattr(clock, name) for name in ("start", *SPECS)} | {"methods": METHODS},
+        "fixed": [],
+        "fixedSpecs": False,
+        "isRandom": version.steering().is_random,
+        "displays": version.displays,
+        "pages": version.interface.pages(),
     }
+
+
+def _held(version: Version) -> dict[str, str]:
+    """Why a slider or a curve cannot change in mid-run. An initial value's slider says so itself."""
+    steering = version.steering()
+    variables = {name: slider.variable for name, slider in version.sliders.items()}
+    variables |= {name: steering.curve_places[name].variable for name in version.curves}
+    return {name: steering.held[variable] for name, variable in variables.items() if variable in steering.held}
+
+
+def first_columns(version: Version, asked: Sequence[str]) -> list[str]:
+    """The columns that a page may ask for when it opens."""
+    charts = (describe_variable(version, name) for name in first_charts(version, asked))
+    drawn = [series["column"] for display in version.displays for series in display["series"]]
+    return [name for chart in charts for name in chart["columns"][:_FIRST_ELEMENTS]] + drawn
 
 
 def first_charts(version: Version, asked: Sequence[str]) -> list[str]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from importlib import resources
 from pathlib import PurePath
 from typing import Any
@@ -19,14 +19,17 @@ from starlette.types import ASGIApp
 from builder.errors import ModelError
 from sd_models.live import descriptions, downloads
 from sd_models.live.guard import Guard
-from sd_models.live.session import Run, Session
+from sd_models.live.pins import Run
+from sd_models.live.scenario_file import scenario_file
+from sd_models.live.session import Session
 
 Arguments = dict[str, Any]
-Answer = Callable[[Session, Arguments], bytes | dict[str, Any]]
+Answer = Callable[[Session, Arguments], Response | dict[str, Any]]
 
 # Not left to `mimetypes`, which on Windows can call a script plain text.
 _TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
 _MOST_BYTES = 1_000_000
+_MOST_WARNINGS, _LONGEST_WARNING = 16, 500
 
 
 def build_app(session: Session) -> ASGIApp:
@@ -54,8 +57,8 @@ def _api(session: Session, name: str, answer: Answer, method: str) -> Route:
             content, status = await run_in_threadpool(answer, session, arguments), 200
         except ModelError as error:
             content, status = {"fault": str(error)}, 400
-        if isinstance(content, bytes):
-            return Response(content, media_type="application/octet-stream")
+        if isinstance(content, Response):
+            return content
         return Response(json.dumps(content, allow_nan=False), status, media_type="application/json")
 
     return Route(f"/api/{name}", endpoint, methods=[method])
@@ -96,17 +99,27 @@ def _variable(session: Session, arguments: Arguments) -> dict[str, Any]:
     return descriptions.describe_variable(session.version, arguments.get("name", ""))
 
 
-def _run(session: Session, arguments: Arguments) -> bytes:
+def _binary(content: bytes, warnings: Sequence[str] = ()) -> Response:
+    """The warnings go in a header, as JSON. Browsers limit a header's size."""
+    shown = [text if len(text) <= _LONGEST_WARNING else f"{text[:_LONGEST_WARNING]}…" for text in warnings]
+    if len(shown) > _MOST_WARNINGS:
+        shown[_MOST_WARNINGS:] = [f"and {len(shown) - _MOST_WARNINGS:,} more"]
+    headers = {"x-warnings": json.dumps(shown)} if shown else {}
+    return Response(content, headers=headers, media_type="application/octet-stream")
+
+
+def _run(session: Session, arguments: Arguments) -> Response:
     """The times and then each column, as 64-bit floats. A column that the run's model lacks is NaN."""
-    run = session.pinned(arguments["pin"]) if "pin" in arguments else session.current(arguments.get("values"))
+    run = session.pinned(arguments["pin"]) if "pin" in arguments else session.current(arguments)
     columns = descriptions.checked_columns(arguments.get("columns"))
-    times, places, values = run.version.run(run.values, columns, thinned=True)
+    times, places, values, warnings = run.version.run(run.scenario, columns, thinned=True)
     absent = np.full(len(times), np.nan)
-    return np.array([times, *(values[:, places[name]] if name in places else absent for name in columns)]).tobytes()
+    table = np.array([times, *(values[:, places[name]] if name in places else absent for name in columns)])
+    return _binary(table.tobytes(), warnings)
 
 
 def _pin(session: Session, arguments: Arguments) -> dict[str, Any]:
-    session.pin(arguments.get("values"))
+    session.pin(arguments)
     return session.status()
 
 
@@ -117,14 +130,14 @@ def _unpin(session: Session, arguments: Arguments) -> dict[str, Any]:
 
 
 def _runs(session: Session, arguments: Arguments) -> list[Run]:
-    return [*session.pins.values(), session.current(arguments.get("values"))]
+    return [*session.pins.values(), session.current(arguments)]
 
 
-def _csv(session: Session, arguments: Arguments) -> bytes:
+def _csv(session: Session, arguments: Arguments) -> Response:
     columns = descriptions.checked_columns(arguments["columns"]) if "columns" in arguments else None
-    return downloads.results_csv(_runs(session, arguments), columns)
+    return _binary(downloads.results_csv(_runs(session, arguments), columns))
 
 
-def _scenarios(session: Session, arguments: Arguments) -> bytes:
+def _scenarios(session: Session, arguments: Arguments) -> Response:
     runs = _runs(session, arguments)
-    return downloads.scenario_file(runs, runs[-1].version)
+    return _binary(*scenario_file(runs, runs[-1].version))

@@ -2,28 +2,26 @@
 
 from __future__ import annotations
 
+import os
 import threading
-from collections.abc import Callable, Sequence
-from itertools import count
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
+from itertools import count, islice
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from builder.errors import ModelError
+from builder.files import guarding_inputs
 from builder.model import Model
+from runners.runtime.cache import LruCache
 from sd_models.files import load
-from sd_models.live.descriptions import describe_variable, first_charts
+from sd_models.live.descriptions import first_columns
+from sd_models.live.pins import Carried, Run, carried_over
 from sd_models.live.version import Version
 from sd_models.reports.cautions import collected_warnings
 
 _MOST_PINS = 12
-
-
-class Run(NamedTuple):
-    """A pinned run keeps its version of the model, so that it can be compared with later ones."""
-
-    name: str
-    version: Version
-    values: dict[str, float]
+_MOST_FOLDERS = 500
 
 
 class Session:
@@ -35,6 +33,7 @@ class Session:
         self.pins: dict[int, Run] = {}
         self._numbers, self._reading = count(1), threading.Lock()
         self._stamps = {path: _stamp(path)}
+        self._carried: LruCache[Carried] = LruCache(_MOST_PINS)
         self.version = self._read()
         for name in charts:
             self.version.targets.require(name)
@@ -46,10 +45,14 @@ class Session:
             if stamps == self._stamps:
                 return
             self._stamps = stamps
+            # A file that the model misses may be put anywhere below its folder. They are watched until it is read.
+            folders = {folder: _stamp(folder) for folder in _folders(self.path.parent)}
             try:
                 self.version, self.fault = self._read(), None
+                self._stamps = {file: stamp for file, stamp in self._stamps.items() if file not in folders}
             except ModelError as error:
                 self.fault = str(error)
+                self._stamps |= folders
             except Exception:
                 # The page must never pass off the old version as the saved one.
                 self.fault = "The saved file could not be read; the server's terminal says why."
@@ -57,30 +60,26 @@ class Session:
 
     def _read(self) -> Version:
         with collected_warnings() as cautions:
-            model = self._reader(self.path)
-            self._watch_modules(model)
+            with guarding_inputs() as files:
+                try:
+                    model = self._reader(self.path)
+                finally:
+                    self._stamps = {file: _stamp(file) for file in files} | self._stamps
             version = Version(model, self._engine)
             # The page's first run is made here, so that a model which cannot run never replaces one that can.
-            charts = (describe_variable(version, name) for name in first_charts(version, self.charts))
-            version.run({}, [name for chart in charts for name in chart["columns"][:6]], thinned=True)
+            version.run_first(first_columns(version, self.charts))
         version.warnings = cautions
         return version
 
-    def _watch_modules(self, model: Model) -> None:
-        for file in map(Path, {variable.place.file for variable in model if variable.place.file}):
-            self._stamps.setdefault(file, _stamp(file))
-        for module in model.modules.values():
-            self._watch_modules(module.model)
-
-    def current(self, values: object) -> Run:
+    def current(self, given: Mapping[str, Any]) -> Run:
         version = self.version
-        return Run("Current", version, version.checked(values))
+        return Run("Current", version, version.checked(given))
 
-    def pin(self, values: object) -> None:
-        run = self.current(values)
+    def pin(self, given: Mapping[str, Any]) -> None:
+        run = self.current(given)
         if len(self.pins) >= _MOST_PINS:
             raise ModelError(f"{_MOST_PINS} runs are pinned already; remove one first")
-        run.version.run(run.values, [], thinned=True)
+        run.version.run(run.scenario, [], thinned=True)
         number = next(self._numbers)
         self.pins[number] = run._replace(name=f"Run {number}")
 
@@ -90,11 +89,19 @@ class Session:
         return self.pins[number]
 
     def status(self) -> dict[str, Any]:
-        pins = [
-            {"number": number, "name": run.name, "values": run.values, "version": run.version.token}
-            for number, run in list(self.pins.items())
-        ]
-        return {"version": self.version.token, "fault": self.fault, "pins": pins}
+        """Each pin has the scenario that repeats it on the present version."""
+        version, pins = self.version, []
+        for number, run in list(self.pins.items()):
+            scenario, lost = self._carried.get((number, version.token), partial(carried_over, run, version))
+            about = {"number": number, "name": run.name, "version": run.version.token, "lost": lost}
+            pins.append(about | scenario.as_json())
+        return {"version": version.token, "fault": self.fault, "pins": pins}
+
+
+def _folders(top: Path) -> Iterator[Path]:
+    for folder, below, _ in islice(os.walk(top), _MOST_FOLDERS):
+        below[:] = sorted(name for name in below if not name.startswith("."))
+        yield Path(folder)
 
 
 def _stamp(file: Path) -> tuple[int, ...] | None:

@@ -1,20 +1,26 @@
-"""The constants of a model, each with the range of its slider."""
+"""What a user can set to a number, each with the range of its slider."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Container, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from itertools import islice
 from typing import NamedTuple
+
+import numpy as np
 
 from builder.definitions import model_definitions
 from builder.dimensions import all_positions, element_count
 from builder.equations import tree
+from builder.equations.equation import Equation
+from builder.errors import ModelError
+from builder.model import Model
 from builder.names import element_label, key
 from builder.scopes import Scope
 from builder.targets import Target
 from builder.variables import Definition, Flow, Positions, Stock
-from runners.simulation import Simulation, clock_of
+from runners.simulation import Simulation
+from runners.steering import Setting, Steering
 from sd_models.interface import Control
 
 # A larger array gets one slider if its elements are all alike, and else sliders for this many.
@@ -23,11 +29,11 @@ _LARGEST = 1e300
 
 
 class Slider(NamedTuple):
-    """`name` is that of the variable or the element; `initial` marks a stock's initial value."""
+    """`name` is that of the variable or the element. `value` is None on an equation; `initial` marks a stock."""
 
     name: str
     variable: str
-    value: float
+    value: float | None
     low: float
     high: float
     step: float
@@ -35,33 +41,51 @@ class Slider(NamedTuple):
     initial: bool
 
 
-class _Constant(NamedTuple):
+class _Input(NamedTuple):
+    """`constant` is None if the equation reads other variables or the time."""
+
     name: str
     target: Target
-    positions: Positions
-    number: float | None
+    constant: Equation | None
+    control: Control | None
 
 
-def find_sliders(root: Scope, controls: Iterable[Control], structural: Container[str]) -> dict[str, Slider]:
-    """Those of the file's own interface come first, then those with a range; initial values come last."""
-    own: dict[tuple[int, Positions], Control] = {}
-    for control in controls:
-        for positions in [()] if control.target.subscripts is None else control.target.positions:
-            own.setdefault((id(control.target.variable), positions), control)
-    constants = [constant for target in _settable(root) for constant in _constants(target)]
-    worked_out = _work_out(root, [constant for constant in constants if constant.number is None])
-    ranked = []
-    for name, target, positions, number in constants:
-        variable, value = target.variable, worked_out[name] if number is None else number
-        if abs(value) < _LARGEST:
-            found = own.get((id(variable), positions)) or own.get((id(variable), ()))
-            (low, high, step), initial = _span(value, variable.range, found), isinstance(variable, Stock)
-            if target.label in structural and value.is_integer() and step < 1:
+class Inputs:
+    """Every constant, and each equation that the file's interface puts a control on."""
+
+    def __init__(self, root: Scope, controls: Iterable[Control]) -> None:
+        controlled: dict[str, dict[Positions, Control]] = {}
+        for control in controls:
+            by_element = controlled.setdefault(control.target._replace(subscripts=None).label, {})
+            for positions in [()] if control.target.subscripts is None else control.target.positions:
+                by_element.setdefault(positions, control)
+        self._found = [
+            found for target in _settable(root) for found in _inputs(target, controlled.get(target.label, {}))
+        ]
+
+    @property
+    def optional(self) -> list[str]:
+        """The variables that are not plain numbers, and so must be compiled as optional inputs."""
+        computed = (found for found in self._found if found.constant is None or found.constant.number is None)
+        return list(dict.fromkeys(found.target.label for found in computed))
+
+    def sliders(self, steering: Steering) -> dict[str, Slider]:
+        """Those of the file's own interface come first, then those with a range; initial values come last."""
+        work_out, ranked = _worked_out(self._found), []
+        for name, target, constant, control in self._found:
+            variable, label = target.variable, target.label
+            value = None if constant is None else work_out(target, constant)
+            is_structural = label in steering.structural
+            if not (is_structural or _is_accepted(steering, name) if value is None else abs(value) < _LARGEST):
+                continue
+            typical = _typical(steering, name, variable.range, control) if value is None else value
+            (low, high, step), initial = _span(typical, variable.range, control), isinstance(variable, Stock)
+            if is_structural and typical.is_integer() and step < 1:
                 # Such as the order of a delay, which must be whole.
                 low, step = math.ceil(low), 1
-            slider = Slider(name, target.label, value, low, high, step, variable.units, initial)
-            ranked.append(((found is None, initial, variable.range is None), slider))
-    return {slider.name: slider for _, slider in sorted(ranked, key=lambda pair: pair[0])}
+            slider = Slider(name, label, value, low, high, step, variable.units, initial)
+            ranked.append(((control is None, initial, variable.range is None), slider))
+        return {slider.name: slider for _, slider in sorted(ranked, key=lambda pair: pair[0])}
 
 
 def _settable(root: Scope) -> Iterator[Target]:
@@ -72,38 +96,71 @@ def _settable(root: Scope) -> Iterator[Target]:
         carried = {key(flow) for stock in stocks for flow in stock.outflows}
         for name, variable in scope.model.variables.items():
             is_carried = isinstance(variable, Flow) and name in carried and not variable.leak
-            has_two_equations = variable.initial_equation is not None and not isinstance(variable, Stock)
-            if not (is_carried or has_two_equations or (scope, name) in feeds):
+            if not (is_carried or variable.standalone or (scope, name) in feeds):
                 yield Target(scope, variable)
 
 
-def _constants(target: Target) -> Iterator[_Constant]:
-    dimensions, label = target.dimensions, target.label
-    definitions = model_definitions(target.variable, dimensions)
+def _inputs(target: Target, controls: Mapping[Positions, Control]) -> Iterator[_Input]:
+    dimensions, label, variable = target.dimensions, target.label, target.variable
+    definitions = model_definitions(variable, dimensions)
+    has_two_equations = variable.initial_equation is not None and not isinstance(variable, Stock)
+    shared = _constant(definitions.shared)
+    if not controls and (has_two_equations or (shared is None and not definitions.elements)):
+        return
     is_whole = element_count(dimensions) > MOST_ELEMENTS and not definitions.elements
-    for positions in [()] if is_whole else islice(all_positions(dimensions), MOST_ELEMENTS):
-        definition = definitions.at(positions)
-        number = definition.equation.number
-        # What a run reports for a flow may be cut, so it cannot tell us the value of a flow's arithmetic.
-        if _is_constant(definition) and (number is not None or not (is_whole or isinstance(target.variable, Flow))):
+    firsts = [()] if is_whole else islice(all_positions(dimensions), MOST_ELEMENTS)
+    for positions in dict.fromkeys([*firsts, *filter(None, islice(controls, MOST_ELEMENTS))]):
+        constant = _constant(definitions.elements[positions]) if positions in definitions.elements else shared
+        control = controls.get(positions) or controls.get(())
+        if control or (constant is not None and not has_two_equations):
             elements = tuple(dimension.elements[at] for dimension, at in zip(dimensions, positions))
-            yield _Constant(element_label(label, elements), target, positions, number)
+            yield _Input(element_label(label, elements), target, None if has_two_equations else constant, control)
 
 
-def _is_constant(definition: Definition) -> bool:
-    """A number, or arithmetic on numbers, such as 1/7."""
-    parts = tree.walk(definition.equation.tree)
-    return definition.curve is None and all(
-        isinstance(part, tree.Number | tree.Unary | tree.Binary | tree.Chain) for part in parts
+def _constant(definition: Definition) -> Equation | None:
+    """The equation, if it is a number, or arithmetic on numbers, such as 1/7."""
+    equation, curve = definition
+    is_arithmetic = equation.number is not None or all(
+        isinstance(part, tree.Number | tree.Unary | tree.Binary | tree.Chain) for part in tree.walk(equation.tree)
     )
+    return equation if curve is None and is_arithmetic else None
 
 
-def _work_out(root: Scope, constants: list[_Constant]) -> dict[str, float]:
-    if not constants:
-        return {}
-    start = clock_of(root.model).start
-    simulation = Simulation(root.model, variables=[constant.name for constant in constants], times=[start])
-    return dict(zip(simulation.columns, simulation.run()[0, 0].tolist()))
+def _worked_out(inputs: Iterable[_Input]) -> Callable[[Target, Equation], float]:
+    """The values of the constants. Arithmetic is run in small models of its own, one for each meaning of MOD."""
+    equations: dict[bool, dict[str, Equation]] = {}
+    for _, target, constant, _ in inputs:
+        if constant is not None and constant.number is None:
+            equations.setdefault(target.scope.model.mod_truncates, {})[constant.text] = constant
+    values: dict[bool, dict[str, float]] = {}
+    for truncates, by_text in equations.items():
+        model = Model(start=0, stop=0)
+        model.mod_truncates = truncates
+        for number, equation in enumerate(by_text.values()):
+            model.converter(f"constant {number}", equation)
+        values[truncates] = dict(zip(by_text, Simulation(model, engine="python").run()[0, 0].tolist()))
+
+    def value(target: Target, constant: Equation) -> float:
+        return values[target.scope.model.mod_truncates][constant.text] if constant.number is None else constant.number
+
+    return value
+
+
+def _is_accepted(steering: Steering, name: str) -> bool:
+    """A few equations cannot give way to a number in memory, such as the list of amounts on a conveyor."""
+    try:
+        steering.input_places(name)
+    except ModelError:
+        return False
+    return True
+
+
+def _typical(steering: Steering, name: str, declared: tuple[float, float] | None, control: Control | None) -> float:
+    """For a slider on an equation whose range must be guessed, its value at the start."""
+    if declared or (control and None not in (control.low, control.high)) or name not in steering.column_places:
+        return 1.0
+    value = float(steering.steer(Setting(), (), [name], np.array([0])).values[0, 0])
+    return value if abs(value) < _LARGEST else 1.0
 
 
 def _span(value: float, declared: tuple[float, float] | None, control: Control | None) -> tuple[float, float, float]:

@@ -1,31 +1,37 @@
-"""The model as it was at one save of its file, and its runs."""
+"""The model as it was at one save of its file, and its runs. It needs neither a file nor a server."""
 
 from __future__ import annotations
 
 import math
 import secrets
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from builder.dimensions import element_count
-from builder.errors import ModelError, did_you_mean
+from builder.errors import ModelError
 from builder.listing import Listing
 from builder.model import Model
 from builder.scopes import Scope
 from builder.targets import Target, Targets
+from runners.compiler.clock import Clock
 from runners.runtime.cache import LruCache
-from runners.simulation import Simulation, StructuralInput, clock_of
+from runners.settings import RunSettings
+from runners.steering import Setting, Steering
 from sd_models.diagrams.pages import Pages
 from sd_models.interface import Interface
-from sd_models.live.sliders import find_sliders
+from sd_models.live.curves import CurveInput, find_curves
+from sd_models.live.scenario import Scenario, read_scenario
+from sd_models.live.sliders import Inputs
 
 MOST_POINTS = 20_000
 _MOST_STEPS = 20_000_000
 _MOST_NUMBERS = 20_000_000
-# Up to this size a run keeps every variable, so that adding a chart needs no compile.
-_SMALL_RESULT = 1_000_000
+# Up to this many columns, one program computes them all, so that adding a chart needs no compile.
+_MOST_COLUMNS = 500_000
 
 
 class Result(NamedTuple):
@@ -34,6 +40,7 @@ class Result(NamedTuple):
     times: np.ndarray
     columns: dict[str, int]
     values: np.ndarray
+    warnings: list[str]
 
 
 class Version:
@@ -43,61 +50,90 @@ class Version:
         self.targets, self.listing = Targets(self.root), Listing(self.root)
         if engine == "pysd":
             raise ModelError("the engine 'pysd' is too slow for the live page; use 'native' or 'python'")
-        plain = Simulation(model, engine=engine, variables=[], times="final")
-        self.clock = plain.clock
         self.interface = Interface(self.targets)
-        self.sliders = find_sliders(self.root, self.interface.controls(), plain.structural)
+        inputs = Inputs(self.root, self.interface.controls())
+        self.optional = inputs.optional
+        self._width = sum(element_count(Target(*found).dimensions) for found in self.root.all_variables())
+        self._steerings: LruCache[Steering] = LruCache(8)
+        self._plain = self._compile({}, {}, None if self._width <= _MOST_COLUMNS else ())
+        self.clock = self._plain.clock
+        self.sliders = inputs.sliders(self._plain)
         self.warnings: list[str] = []
-        self._width = sum(element_count(Target(*own).dimensions) for own in self.root.all_variables())
-        self._structural: set[str] = set()
-        self._simulations: LruCache[tuple[Simulation, dict[str, int]]] = LruCache(8)
         self._pages: dict[Scope, Pages] = {}
+        self._first_run: Result | None = None
 
-    def checked(self, values: object) -> dict[str, float]:
-        """Slider positions from a browser. Anything but a finite number for a constant is refused."""
-        if not isinstance(values, dict):
-            raise ModelError("values must be numbers by name")
-        for name, value in values.items():
-            if name not in self.sliders:
-                raise ModelError(f"it has no slider{did_you_mean(name, self.sliders)}", variable=name[:200])
-            if type(value) not in (int, float) or not abs(value) < 1e308:
-                raise ModelError(f"a slider takes a finite number, not {value!r:.40}", variable=name)
-        return {name: float(value) for name, value in values.items() if value != self.sliders[name].value}
+    @cached_property
+    def curves(self) -> dict[str, CurveInput]:
+        return find_curves(self._plain)
 
-    def run(self, values: Mapping[str, float], columns: Sequence[str] | None, *, thinned: bool = False) -> Result:
+    @cached_property
+    def displays(self) -> list[dict[str, Any]]:
+        return self.interface.displays()
+
+    def checked(self, given: Mapping[str, Any]) -> Scenario:
+        """The scenario of a request."""
+        scenario = read_scenario(given, self.sliders, self.curves)
+        specs = {name: value for name, value in scenario.specs.items() if value != getattr(self.model, name)}
+        return scenario._replace(specs=specs)
+
+    def steering(self) -> Steering:
+        """The program behind all sliders and curves, under the model's own run specs."""
+        return self._plain
+
+    def run(self, scenario: Scenario, columns: Sequence[str] | None, *, thinned: bool = False) -> Result:
         """None asks for every column. A thinned run keeps no more times than a chart can use."""
-        while True:
-            fixed = {name: value for name, value in values.items() if name in self._structural}
-            inputs = sorted(values.keys() - fixed.keys())
-            try:
-                simulation, places = self._simulation(fixed, inputs, columns, thinned)
-            except StructuralInput as error:
-                if self._structural.issuperset(error.names):
-                    raise
-                self._structural.update(error.names)
-            else:
-                return Result(simulation.times, places, simulation.run([[values[name] for name in inputs]])[0])
+        first = self._first_run
+        if first and thinned and scenario == Scenario() and columns is not None and first.columns.keys() >= {*columns}:
+            return first
+        steering, start = self.prepared(scenario, columns)
+        clock = steering.clock
+        steps = np.append(np.arange(0, clock.steps, stride(clock.steps) if thinned else 1), clock.steps)
+        asked = steering.columns if columns is None else dict.fromkeys(columns)
+        held = [name for name in asked if name in steering.column_places]
+        if len(steps) * len(held) > _MOST_NUMBERS:
+            raise ModelError("that is too many numbers for the live page; download the scenarios and sweep them")
+        times, values, warnings = steering.steer(start, scenario.changes, held, steps)
+        if steering is not self._plain:
+            warnings += [text for text in steering.cautions if text not in self._plain.cautions]
+            warnings += self._clock_notes(clock, thinned)
+        return Result(times, {name: place for place, name in enumerate(held)}, values, warnings)
 
-    def _simulation(
-        self, fixed: dict[str, float], inputs: list[str], columns: Sequence[str] | None, thinned: bool
-    ) -> tuple[Simulation, dict[str, int]]:
-        """Constants lie in memory, so only a change of `fixed`, which shape the program, needs a compile."""
+    def run_first(self, columns: Sequence[str]) -> None:
+        """Makes the unchanged run for the charts that a page opens with, and keeps it for that page."""
+        most = _MOST_NUMBERS // 4 // (min(self.clock.steps, MOST_POINTS) + 1)
+        result = self.run(Scenario(), list(dict.fromkeys(columns))[:most], thinned=True)
+        # A warning may concern a column that a later request does not ask for.
+        self._first_run = None if result.warnings else result
 
-        def make() -> tuple[Simulation, dict[str, int]]:
-            settings: dict[str, Any] = {"inputs": inputs, "engine": self.engine, "as_reported": True}
-            clock = clock_of(self.model, fixed) if fixed else self.clock
-            if clock.steps > _MOST_STEPS:
-                raise ModelError(f"a run of {clock.steps:,} steps is too long for the live page; use sd-models run")
-            steps = np.append(np.arange(0, clock.steps, stride(clock.steps) if thinned else 1), clock.steps)
-            is_small = len(steps) * self._width <= _SMALL_RESULT
-            variables = None if is_small or columns is None else [name for name in columns if self.find(name)]
-            if len(steps) * (self._width if variables is None else len(variables)) > _MOST_NUMBERS:
-                raise ModelError("that is too many numbers for the live page; download the scenarios and sweep them")
-            simulation = Simulation(self.model, fixed, variables=variables, times=clock.time_at(steps), **settings)
-            return simulation, {name: place for place, name in enumerate(simulation.columns)}
+    def prepared(self, scenario: Scenario, columns: Sequence[str] | None) -> tuple[Steering, Setting]:
+        """The program for a scenario, and what is left to set in its memory. Only a change of shape needs a compile."""
+        values, structural = scenario.start.values, self._plain.structural
+        fixed = {name: value for name, value in values.items() if self.sliders[name].variable in structural}
+        start = scenario.start._replace(values={name: values[name] for name in values if name not in fixed})
+        is_whole = self._width <= _MOST_COLUMNS
+        wanted = None if is_whole or columns is None else tuple(name for name in columns if self.find(name))
+        key = (frozenset(fixed.items()), frozenset(scenario.specs.items()), wanted)
+        steering = self._plain
+        if fixed or scenario.specs or not is_whole:
+            steering = self._steerings.get(key, lambda: self._compile(fixed, scenario.specs, wanted))
+        clock = steering.clock
+        if clock.steps > _MOST_STEPS:
+            raise ModelError(f"a run of {clock.steps:,} steps is too long for the live page; use sd-models run")
+        if scenario.changes and scenario.changes[0].time < clock.start + clock.dt / 2:
+            raise ModelError(f"a change in mid-run must come after the start, {clock.start:g}")
+        return steering, start
 
-        wanted = None if columns is None else tuple(columns)
-        return self._simulations.get((frozenset(fixed.items()), tuple(inputs), wanted, thinned), make)
+    def _compile(self, fixed: Mapping[str, Any], specs: Mapping[str, Any], columns: Sequence[str] | None) -> Steering:
+        return Steering(self.model, self.optional, fixed, RunSettings(**specs), engine=self.engine, variables=columns)
+
+    def _clock_notes(self, clock: Clock, thinned: bool) -> list[str]:
+        """What the page's line on the model's own run specs does not say of these."""
+        notes, end = [], clock.time_at(clock.steps)
+        if clock != self.clock and abs(end - clock.stop) > 1e-6 * clock.dt:
+            notes.append(f"the run ends at {end:.12g}, because {clock.stop:g} is no whole number of DTs from the start")
+        if thinned and 1 < stride(clock.steps) != stride(self.clock.steps):
+            notes.append(f"the charts show one step in {stride(clock.steps):,}")
+        return notes
 
     def pages(self, scope: Scope) -> Pages:
         if scope not in self._pages:
@@ -106,11 +142,10 @@ class Version:
 
     def find(self, name: str) -> Target | None:
         """None unless this version has results of that name."""
-        try:
-            target = self.targets.find(name)
-        except ModelError:
-            return None
-        return None if target is None or target.variable.standalone else target
+        with suppress(ModelError):
+            if (target := self.targets.find(name)) and not target.variable.standalone:
+                return target
+        return None
 
 
 def stride(steps: int) -> int:

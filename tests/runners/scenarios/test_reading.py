@@ -56,7 +56,7 @@ def test_a_table_with_names_blanks_and_equations(read):
 @pytest.mark.parametrize(
     ("name", "text", "message"),
     [
-        ("s.toml", "version = 2\n[scenarios.a]", "version 2"),
+        ("s.toml", "version = 3\n[scenarios.a]", "version 3"),
         ("s.toml", "[scenario.a]", "did you mean 'scenarios'"),
         ("s.toml", "[scenarios.a]\nr fox = 1", "line 2"),
         ("s.toml", "", "a table for each scenario"),

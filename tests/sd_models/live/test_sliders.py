@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 import sd_models as sd
 from runners.runtime import compiled_model
 from sd_models.live.descriptions import describe_model, describe_variable
+from sd_models.live.scenario import Scenario
 from sd_models.live.version import Version
 
 INTERFACE = """<xmile version="1.0"><sim_specs><start>0</start><stop>4</stop><dt>1</dt></sim_specs>
@@ -26,7 +27,7 @@ INTERFACE = """<xmile version="1.0"><sim_specs><start>0</start><stop>4</stop><dt
 
 
 def last(version, values, column):
-    result = version.run(version.checked(values), [column])
+    result = version.run(version.checked({"values": values}), [column])
     return result.values[-1, result.columns[column]]
 
 
@@ -77,7 +78,7 @@ def test_a_huge_uniform_array_has_one_slider():
 
 def test_moving_a_slider_compiles_nothing(decay, monkeypatch):
     version = Version(decay)
-    version.run({}, ["tank"])
+    last(version, {}, "tank")
     monkeypatch.setattr(compiled_model, "lower_model", None)
     monkeypatch.setattr(compiled_model, "emit", None)
     assert last(version, {"rate": 0.5}, "tank") == 100 / 1024
@@ -96,18 +97,18 @@ def test_sliders_may_set_the_stop_time_and_the_order_of_a_smooth():
     # Two stages of time 2: the first holds 4 after a step, and the second half of that a step later.
     assert last(version, {"horizon": 2, "order": 2, "size": 8}, "smooth") == 2
     with pytest.raises(sd.ModelError, match="too long for the live page"):
-        version.run({"horizon": 1e8}, ["smooth"])
+        last(version, {"horizon": 1e8}, "smooth")
 
 
 def test_a_long_run_is_thinned_for_charts_but_keeps_its_end_and_says_so():
     model = sd.Model(stop=50_002)
     model.converter("twice", "2 * TIME")
     version = Version(model)
-    times, _, values = version.run({}, ["twice"], thinned=True)
+    times, _, values, _ = version.run(Scenario(), ["twice"], thinned=True)
     assert [*times[:2], times[-1]] == [0, 3, 50_002]
     assert np.array_equal(values[:, 0], 2 * times)
     assert "one step in 3" in describe_model(version, ())["specs"]
-    assert len(version.run({}, ["twice"]).times) == 50_003
+    assert len(version.run(Scenario(), ["twice"]).times) == 50_003
 
 
 @given(st.floats(-1e299, 1e299), st.sampled_from([None, (0, float("inf")), (float("-inf"), float("inf"))]))

@@ -1,0 +1,110 @@
+"""The page's runs as a file for `sweep`, with a note on each run that the file does not repeat."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from builder.curves import Curve
+from builder.definitions import model_definitions
+from builder.equations import tree
+from builder.equations.equation import Equation
+from builder.errors import ModelError, listed
+from builder.targets import Target
+from runners.scenarios.changes import Changes
+from runners.scenarios.toml_file import NOTES, scenarios_toml
+from runners.settings import RunSettings
+from runners.simulation import Simulation
+from runners.steering import Setting
+from sd_models.live.pins import Run, carried_over
+from sd_models.live.scenario import Scenario
+from sd_models.live.version import Version
+
+_ROWS_COMPARED = 10
+
+
+def scenario_file(runs: Sequence[Run], version: Version) -> tuple[bytes, list[str]]:
+    """The file for the model as it is now, and its notes, which also stand in it as descriptions."""
+    heading = next((name for name in NOTES if not version.targets.find(name)), None)
+    tables, warnings, comments = {}, [], ""
+    for row, run in enumerate(runs):
+        scenario, causes = carried_over(run, version)
+        overrides, left_out = _overrides(scenario, version)
+        notes = []
+        if scenario.specs:
+            flags = " ".join(f"--{name} {value}" for name, value in scenario.specs.items())
+            notes.append(f"Sweep it with {flags}, which this file cannot hold.")
+        if not _is_repeated(run, version, overrides, scenario.specs, row) or left_out:
+            causes = [*causes, *left_out]
+            if row and version.steering().is_random:
+                causes.append("a sweep gives the page's random draws only to the first scenario of a file")
+            notes.append(f"A sweep does not repeat its numbers{': ' * bool(causes)}{'; '.join(causes)}.")
+        warnings += [f"{run.name}: {note}" for note in notes]
+        if notes and heading is None:
+            comments += f"# {run.name}: {' '.join(notes)!a}\n"
+        tables[run.name] = ({heading: " ".join(notes)} if notes and heading else {}) | overrides
+    return (comments + scenarios_toml(tables)).encode("utf-8", "replace"), warnings
+
+
+def _overrides(scenario: Scenario, version: Version) -> tuple[dict[str, Any], list[str]]:
+    """What a scenario file can say of the scenario, and what it cannot."""
+    start, changes, _ = scenario
+    overrides: dict[str, Any] = dict(start.values)
+    for name in dict.fromkeys(name for _, setting in changes for name in setting.values):
+        first = start.values.get(name, getattr(version.sliders.get(name), "value", None))
+        later = [(time, setting.values[name]) for time, setting in changes if name in setting.values]
+        numbers = tuple((time, value) for time, value in later if value is not None)
+        if first is not None and len(numbers) == len(later):
+            overrides[name] = Changes(first, numbers)
+        else:
+            overrides[name] = _switching(version.targets.require(name), first, later)
+    left_out = []
+    if both := [name for name in start.curves if name in overrides]:
+        left_out.append(f"the file cannot both redraw and set {listed(both)}")
+    if redrawn := dict.fromkeys(name for _, setting in changes for name in setting.curves):
+        left_out.append(f"the file cannot redraw {listed(redrawn)} in mid-run")
+    places = version.steering().curve_places
+    curves = {name: Curve(places[name].curve.x, y, places[name].curve.kind) for name, y in start.curves.items()}
+    return curves | overrides, left_out
+
+
+def _switching(target: Target, first: float | None, later: Sequence[tuple[float, float | None]]) -> str:
+    """Numbers at some times, and the variable's equation at the others. It is written once, for its delays' sake."""
+    definitions = model_definitions(target.variable, target.dimensions)
+    equation, curve = definitions.at(target.positions[0])
+    otherwise = equation.tree
+    if curve:
+        otherwise = tree.call("LOOKUP", tree.Name((target.variable.name,)), otherwise)
+    text = Equation(otherwise).text
+    begins: list[float | None] = [None, *(time for time, _ in later)]
+    for begin, end, value in zip(begins, [*begins[1:], None], [first, *(value for _, value in later)]):
+        if value is not None:
+            tests = [f"STEP(1, {time!r}) {test}" for time, test in ((begin, "> 0"), (end, "= 0")) if time is not None]
+            text = f"IF {' AND '.join(tests)} THEN {value!r} ELSE ({text})"
+    return text
+
+
+def _is_repeated(run: Run, version: Version, overrides: Mapping[str, Any], specs: Mapping[str, Any], row: int) -> bool:
+    """Runs the scenario as a sweep would in that row, and compares it with the page's run at a few times."""
+    only_numbers = run.scenario == Scenario(Setting(run.scenario.start.values))
+    if run.version is version and only_numbers and not version.steering().is_random:
+        return True
+    steering, start = run.version.prepared(run.scenario, None)
+    steps = np.unique(np.linspace(0, steering.clock.steps, _ROWS_COMPARED).astype(np.int64))
+    times, expected, _ = steering.steer(start, run.scenario.changes, None, steps)
+    try:
+        given = {
+            name: value.equation(version.targets.require(name)) if isinstance(value, Changes) else value
+            for name, value in overrides.items()
+        }
+        settings = RunSettings(**specs)
+        swept = Simulation(version.model, given, settings, engine=version.engine, times=times, as_reported=True)
+        found = swept.run(scenarios=[row])[0]
+    except ModelError:
+        return False
+    places = {name: place for place, name in enumerate(swept.columns)}
+    shared = {at: places[name] for at, name in enumerate(steering.columns) if name in places}
+    found, expected = found[:, list(shared.values())], expected[:, list(shared)]
+    return bool(np.allclose(found, expected, rtol=1e-9, atol=0, equal_nan=True))
