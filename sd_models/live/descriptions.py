@@ -50,7 +50,7 @@ def describe_model(version: Version, charts: Sequence[str]) -> dict[str, Any]:
         "fixedSpecs": False,
         "isRandom": version.steering().is_random,
         "displays": version.displays,
-        "pages": version.interface.pages(),
+        "pages": version.interface_pages,
     }
 
 

@@ -70,6 +70,10 @@ class Version:
     def displays(self) -> list[dict[str, Any]]:
         return self.interface.displays()
 
+    @cached_property
+    def interface_pages(self) -> list[dict[str, Any]]:
+        return self.interface.pages()
+
     def checked(self, given: Mapping[str, Any]) -> Scenario:
         """The scenario of a request."""
         scenario = read_scenario(given, self.sliders, self.curves)

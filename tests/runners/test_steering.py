@@ -131,10 +131,14 @@ def test_what_cannot_be_set_is_refused():
     model.converter("smooth", "SMTHN(TIME, 1, order) + SMTHN(TIME, 1, LOOKUP(orders, 1))")
     model.converter("half", 1)
     model.conveyor("line", 0, "2 * half", fifo=True)
-    steering = Steering(model, ["arrive"])
+    model.converter("twofold", 2, initial_equation=3)
+    model.stock("kept", "twofold")
+    steering = Steering(model, ["arrive", "twofold"])
+    assert steering.steer(Setting(), (), ["kept"]).values[0, 0] == 3
     for setting, cause in [
         (Setting({"demand": 1}), "not an optional input"),
         (Setting({"arrive": 1}), "cannot be overridden"),
+        (Setting({"twofold": 1}), "initial equation"),
         (Setting({"order": 1}), "order of a delay"),
         (Setting(curves={"orders": [1, 3]}), "can be redrawn"),
         (Setting(curves={"effect": [1]}), "3 x and 1 y"),
