@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable
 from typing import NamedTuple
 
 from runners.compiler import ir
+from runners.compiler.builtins import counts
 from runners.compiler.builtins.inputs import SLACK
 from runners.compiler.builtins.table import group
 from runners.compiler.ir import NAN, ONE, Value, apply, exp, log
@@ -71,18 +71,20 @@ def _distribution(name: str, parameters: str, meaning: str) -> Callable[[Law], L
     return enter
 
 
-def _counted(cdf: Callable[[Value], Value], mean: Value, variance: Value, valid: Value) -> Distribution:
-    """A distribution on 0, 1, 2, ... whose quantile is found by bisection, within 40 standard deviations."""
-    spread = 40 * apply("sqrt", variance) + 40 * variance / ir.at_least(1e-9, mean) + 1
-    lowest = ir.at_least(0, ir.floor(mean - spread))
-    needed = ir.ceiling(log(mean + spread - lowest + 1) / math.log(2))
-    halvings = apply("largest", ir.select(needed < 62, needed, 0))
-
-    def quantile(chance: Value) -> Value:
-        count = ir.bisect(halvings, lowest, 2**halvings, lambda trial: cdf(trial - 1) < chance)
-        return ir.select(valid & (needed < 62), count, NAN)
-
-    return Distribution(lambda k: ir.select(k < 0, 0, cdf(k)), quantile, whole=True)
+def _counted(
+    site: Site,
+    cdf: Callable[[Value], Value],
+    mean: Value,
+    variance: Value,
+    valid: Value,
+    estimate: Callable[[Value], counts.Estimate],
+) -> Distribution:
+    """A distribution on 0, 1, 2, ..."""
+    return Distribution(
+        lambda k: ir.select(k < 0, 0, cdf(k)),
+        lambda u: ir.select(valid, counts.quantile(site, u, cdf, mean, variance, estimate(u)), NAN),
+        whole=True,
+    )
 
 
 def _uniform(site: Site, low: Value, high: Value) -> Distribution:
@@ -167,22 +169,48 @@ def _triangular(site: Site, low: Value, mode: Value, high: Value) -> Distributio
 @_distribution("POISSON", "mean", "the number of events in this DT, at that mean per time unit")
 def _poisson(site: Site, rate: Value) -> Distribution:
     mean = site.at_step_start(rate * site.dt)
-    return _counted(lambda k: apply("gammaincc", k + 1, mean), mean, mean, mean >= 0)
+    return _counted(
+        site,
+        lambda k: apply("gammaincc", k + 1, mean),
+        mean,
+        mean,
+        mean >= 0,
+        lambda u: counts.estimate(u, mean, ONE, -mean),
+    )
 
 
 @_distribution("BINOMIAL", "n, p", "the successes in n trials; a p above 1 counts as 1, and a negative one gives NAN")
 def _binomial(site: Site, trials: Value, p: Value) -> Distribution:
     n, p = site.at_step_start(ir.floor(trials)), site.at_step_start(ir.at_most(1, p))
-    valid = (n >= 0) & (p >= 0)
-    return _counted(
-        lambda k: ir.select(k >= n, 1, apply("betainc", n - k, k + 1, 1 - p)), n * p, n * p * (1 - p), valid
-    )
+    q = 1 - p
+
+    def cdf(k: Value) -> Value:
+        return ir.select(k >= n, 1, apply("betainc", n - k, k + 1, q))
+
+    def estimate(u: Value) -> counts.Estimate:
+        """It counts the rarer outcome, whose chance is rounded as it is for `cdf`."""
+        counts_failures = p > 0.5
+        common = ir.select(counts_failures, p, q)
+        position, error = counts.estimate(
+            ir.select(counts_failures, 1 - u, u), n * (1 - common), common, n * log(common)
+        )
+        position = ir.select(counts_failures, n + 1 - position, position)
+        return counts.Estimate(ir.select(n <= counts.LARGEST, position, NAN), error)
+
+    return _counted(site, cdf, n * p, n * p * q, (n >= 0) & (p >= 0), estimate)
 
 
 @_distribution("NEGBINOMIAL", "k, p", "the failures before the k-th success")
 def _negbinomial(site: Site, k: Value, p: Value) -> Distribution:
     mean = site.at_step_start(k * (1 - p) / p)
-    return _counted(lambda failures: apply("betainc", k, failures + 1, p), mean, mean / p, (k > 0) & (p > 0) & (p <= 1))
+    return _counted(
+        site,
+        lambda failures: apply("betainc", k, failures + 1, p),
+        mean,
+        mean / p,
+        (k > 0) & (p > 0) & (p <= 1),
+        lambda u: counts.estimate(u, mean, 1 / p, k * log(p)),
+    )
 
 
 @_distribution("GEOMETRIC", "p", "the trials up to and including the first failure; the mean is `1 / (1 - p)`")
