@@ -15,16 +15,23 @@ export function post(name, body) {
   return ask(name, { method: "POST", headers: { "Content-Type": "application/json" }, body: JSON.stringify(body) });
 }
 
-/** The run of `which`, {values} or {pin}, as its times and a Map of its columns. */
+const warningsOf = (response) => JSON.parse(response.headers.get("X-Warnings") ?? "[]");
+
+/** The run of `which`, a scenario or {pin}, as its times, a Map of its columns, and its warnings. */
 export async function run(which, columns) {
-  const numbers = new Float64Array(await (await post("run", { ...which, columns })).arrayBuffer());
+  const response = await post("run", { ...which, columns });
+  const numbers = new Float64Array(await response.arrayBuffer());
   const length = numbers.length / (columns.length + 1);
   const part = (index) => numbers.subarray(index * length, (index + 1) * length);
-  return { times: part(0), columns: new Map(columns.map((name, index) => [name, part(index + 1)])) };
+  const parts = new Map(columns.map((name, index) => [name, part(index + 1)]));
+  return { times: part(0), columns: parts, warnings: warningsOf(response) };
 }
 
+/** Saves the answer as a file, and returns the warnings about it. */
 export async function download(name, body, file) {
-  const href = URL.createObjectURL(await (await post(name, body)).blob());
+  const response = await post(name, body);
+  const href = URL.createObjectURL(await response.blob());
   Object.assign(document.createElement("a"), { href, download: file }).click();
   setTimeout(() => URL.revokeObjectURL(href), 60_000);
+  return warningsOf(response);
 }

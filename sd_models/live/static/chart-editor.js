@@ -53,7 +53,7 @@ export function editChart(chart, onClose) {
 
   function axisRow(axis) {
     const { series, from, to, type, multiScale } = display();
-    const shared = multiScale && axis === "left" ? [] : series.filter((one) => one.axis === axis);
+    const shared = multiScale && axis !== "x" ? [] : series.filter((one) => one.axis === axis);
     const given = (end, pick) => {
       const ends = shared.map((one) => one[end]).filter((value) => value != null);
       return ends.length ? pick(...ends) : null;

@@ -36,7 +36,7 @@ export function displayOf({ author, type, columns, right, limits = {} }, model) 
   const display = { ...base, comparative: true };
   if (type) Object.assign(display, { ...PLAIN, ...display }, type === "table" ? { kind: "table" } : { kind: "graph", type });
   if (display.kind === "table") display.type = "table";
-  if (limits.left) display.multiScale = false;
+  if (limits.left || limits.right) display.multiScale = false;
   if (limits.x && display.type !== "scatter") [display.from, display.to] = limits.x;
   const listed = columns?.map((column) => base.series.find((one) => one.column === column) ?? { column }) ?? base.series;
   display.series = listed.map((one, index) => {

@@ -50,12 +50,12 @@ export class Graph {
     this.across = isScatter ? display.series[0] : null;
     this.series = display.series.slice(isScatter ? 1 : 0).map((series, index) => {
       const side = series.right && display.type !== "area" ? "right" : "left";
-      const isApart = display.multiScale && side === "left" && display.type !== "area";
+      const isApart = display.multiScale && display.type !== "area";
       const round = Math.floor(index / model.colours.length);
       return {
         ...series,
         side,
-        scale: isApart ? `left ${index}` : side,
+        scale: isApart ? `${side} ${index}` : side,
         colour: series.colour ?? model.colours[index % model.colours.length],
         dash: DASHES[series.dash] ?? Object.values(DASHES)[round % 4],
         keepZero: series.keepZero || display.type === "area" || display.type === "bar",

@@ -64,6 +64,7 @@ export class Runs {
   async update() {
     this.isDue = true;
     say("action");
+    say("pin");
     if (this.isBusy || !this.model) return;
     this.isBusy = true;
     byId("charts").ariaBusy = true;
@@ -114,7 +115,8 @@ export class Runs {
     const age = pin.version === this.model.version ? "" : " (before the file was saved)";
     const setControls = () => {
       const lost = [];
-      this.scenario.adopt(pin, lost);
+      this.scenario.adopt(pin.restored ?? pin, lost);
+      say("pin", pin.lost?.join("\n"));
       sayLost(pin.name, lost);
     };
     const restore = button(pin.name, `Set the controls as in ${pin.name}`, setControls, "name");

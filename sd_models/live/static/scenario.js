@@ -52,6 +52,13 @@ export class Scenario {
     return this.#stages.some((stage) => KINDS.some((kind) => stage[kind].has(name)));
   }
 
+  /** Why a value or curve cannot be changed now, or null. */
+  whyHeld(name) {
+    if (!this.isMidRun) return null;
+    if (this.#inputs.values.get(name)?.initial) return "it is an initial value";
+    return Object.hasOwn(this.#model.held ?? {}, name) ? this.#model.held[name] : null;
+  }
+
   set(name, value) {
     this.#put("values", name, value);
     this.#announce();
@@ -179,7 +186,7 @@ export class Scenario {
 
   #fits(kind, name, value) {
     const input = this.#inputs[kind].get(name);
-    if (!input || (input.initial && this.isMidRun)) return false;
+    if (!input || this.whyHeld(name)) return false;
     if (kind === "values") return isNumber(value) || (value === null && input.value === null);
     return Array.isArray(value) && value.length === input.y.length && value.every(isNumber);
   }
@@ -202,9 +209,8 @@ export class Scenario {
 
   /** In mid-run the value holds from now on. Otherwise it holds for the whole run. */
   #put(kind, name, value) {
-    if (this.isMidRun && this.#inputs[kind].get(name)?.initial) {
-      return say("input", `${readable(name)} is an initial value, so it cannot change in mid-run. Restart first.`);
-    }
+    const reason = this.whyHeld(name);
+    if (reason) return say("input", `Restart the run to change ${readable(name)}: ${reason}.`);
     const stages = this.#stages;
     if (this.isMidRun && stages.at(-1).time !== this.until) stages.push(emptyStage(this.until));
     const replaced = this.isMidRun ? stages.slice(-1) : stages;

@@ -81,8 +81,8 @@ export class Sliders {
     const [first, last] = [make("span"), make("span")];
     let [shown, isDragged] = ["", false];
     const refresh = () => {
-      const [value, isLocked] = [now(), slider.initial && scenario.isMidRun];
-      if (shown === (shown = `${value} ${isLocked} ${scenario.isMoved(name)}`)) return;
+      const [value, reason] = [now(), scenario.whyHeld(name)];
+      if (shown === (shown = `${value} ${reason} ${scenario.isMoved(name)}`)) return;
       if (!isDragged) {
         // A value beyond the range widens it by whole steps, so that the slider still stops on round numbers.
         const beyond = (distance) => Math.max(0, Math.ceil(tidy(distance / step))) * step;
@@ -92,8 +92,8 @@ export class Sliders {
       }
       box.value = value ?? "";
       range.ariaValueText = value === null ? "Its equation is in force" : null;
-      range.disabled = box.disabled = isLocked;
-      row.title = isLocked ? "An initial value cannot change in mid-run" : "";
+      range.disabled = box.disabled = Boolean(reason);
+      row.title = reason ? `Restart the run to change this: ${reason}` : "";
       row.classList.toggle("moved", scenario.isMoved(name));
       row.classList.toggle("idle", value === null);
     };

@@ -1,6 +1,6 @@
 // A table of some series for some runs, a page of times at once.
 
-import { formatNumber, formatValue, make } from "./dom.js";
+import { formatNumber, formatValue, make, tidy } from "./dom.js";
 
 const PAGE = 60;
 // A run with more times than this may have been thinned, and its flows cannot then be summed.
@@ -61,12 +61,13 @@ export class Table {
   }
 
   #write() {
-    const { series, interval, summed, ending, vertical } = this.display;
+    const { series, interval, summed, ending, vertical, from, to } = this.display;
     const times = reportedTimes(this.#runs.at(-1).times, interval);
-    const lastPage = Math.max(0, Math.ceil((times.length - 1) / PAGE) - 1);
+    const asked = [...times.keys()].filter((at) => tidy(times[at]) >= (from ?? -Infinity) && tidy(times[at]) <= (to ?? Infinity));
+    const lastPage = Math.max(0, Math.ceil((asked.length - 1) / PAGE) - 1);
     this.#page = Math.max(0, Math.min(this.#page, lastPage));
     // Pages share their last time with the next, so that no page holds the end of a run alone.
-    const places = [...times.keys()].slice(this.#page * PAGE, (this.#page + 1) * PAGE + 1);
+    const places = asked.slice(this.#page * PAGE, (this.#page + 1) * PAGE + 1);
     const isSummed = summed && this.#runs.every((run) => run.times.length <= MOST_WHOLE);
     const lists = series.flatMap(({ column, title, isFlow, format }) =>
       this.#runs.map((run) => {
