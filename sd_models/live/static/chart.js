@@ -32,10 +32,12 @@ export async function variableOf(column) {
 
 /** The description that makeDisplay takes. Every chart here shows the pinned runs. */
 export function displayOf({ author, type, columns, right, limits = {} }, model) {
-  const base = model.displays?.[author] ?? PLAIN;
+  const base = model.displays[author] ?? PLAIN;
   const display = { ...base, comparative: true };
   if (type) Object.assign(display, { ...PLAIN, ...display }, type === "table" ? { kind: "table" } : { kind: "graph", type });
   if (display.kind === "table") display.type = "table";
+  // An axis that ends where the file's run does follows the user's stop time.
+  if (display.to === model.clock.stop) display.to = null;
   if (limits.left || limits.right) display.multiScale = false;
   if (limits.x && display.type !== "scatter") [display.from, display.to] = limits.x;
   const listed = columns?.map((column) => base.series.find((one) => one.column === column) ?? { column }) ?? base.series;

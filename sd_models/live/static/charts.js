@@ -6,7 +6,7 @@ import { editChart } from "./chart-editor.js";
 import { Chart, MOST_COLUMNS, TYPES, choiceOf, titleOf, variableOf } from "./chart.js";
 import { button, byId, make, readable, reporting } from "./dom.js";
 
-const [FIRST_DISPLAYS, MOST_CHARTS] = [4, 40];
+const [FIRST_DISPLAYS, MOST_CHARTS] = [3, 40];
 const isText = (value) => typeof value === "string";
 const isLimit = (value) => value === null || (typeof value === "number" && Math.abs(value) < 1e300);
 
@@ -119,7 +119,7 @@ export class Charts {
       group("From the model's file", authors.filter(Boolean)),
     ];
     const count = authors.filter(Boolean).length;
-    const prompt = new Option(count > FIRST_DISPLAYS ? `Add a chart (${count} in the file)` : "Add a chart", "");
+    const prompt = new Option(count > FIRST_DISPLAYS ? `Add a chart (${count} ready)` : "Add a chart", "");
     byId("add-chart").replaceChildren(prompt, ...groups.filter(Boolean));
   }
 

@@ -108,7 +108,7 @@ export class Graph {
     if (type === "bar") return { scale, colour: own, dash: run.dash, width: 1, fill: isCurrent ? own : pale(own, 40) };
     if (type === "area") return { scale, colour, dash: [], width: 1, fill: pale(colour, 70) };
     if (!isCurrent) return { scale, colour: own, dash: run.dash, width: run.width, mark: run.number };
-    return { scale, colour, dash, width: Math.min((width ?? 1) + 1, 6), dot: type === "scatter" || run.stop > run.times.at(-1) };
+    return { scale, colour, dash, width: Math.max(width ?? 2.25, 1.75), dot: type === "scatter" || run.stop > run.times.at(-1) };
   }
 
   #overTime() {
@@ -125,6 +125,7 @@ export class Graph {
     }
     const whole = [data[0][0], Math.max(data[0].at(-1), ...this.#runs.map((run) => run.stop ?? -Infinity))];
     const across = limited(whole[0] < whole[1] ? whole : [whole[0], whole[0] + 1], this.display.from, this.display.to);
+    this.end = across[1];
     const isCut = across[0] > whole[0] || across[1] < whole[1];
     const inSight = (values) => (isCut ? values.filter((_, at) => data[0][at] >= across[0] && data[0][at] <= across[1]) : values);
     return { data, heights: data.slice(1).map(inSight), across };
@@ -160,10 +161,10 @@ export class Graph {
     this.#writeLegend();
   }
 
-  /** The values at the time under the pointer, or else at the end of the current run. */
+  /** The values at the time under the pointer, or else at the last time in sight. */
   #writeLegend() {
     const current = this.#runs.at(-1);
-    const time = this.pointed ?? current.times.at(-1);
+    const time = this.pointed ?? current.times.findLast((one) => one <= (this.end ?? Infinity)) ?? current.times.at(-1);
     const valueOf = (run, values, format) => {
       const value = values[run.times.findIndex((other) => Math.abs(other - time) <= 1e-12 * Math.abs(time))];
       const size = Math.max(...extent([values]).map(Math.abs));
