@@ -1,17 +1,13 @@
 // The dialog in which a chart's type, variables and axes are chosen. Each change shows at once.
 
-import { get } from "./api.js";
-import { MOST_COLUMNS, TYPES, choiceOf, displayOf, variableOf } from "./chart.js";
+import { MOST_COLUMNS, TYPES, choiceOf, describe, displayOf } from "./chart.js";
 import { button, byId, keepingFocus, make, onName, parseNumber, readable } from "./dom.js";
 
 const AXES = { x: "Bottom axis", left: "Left axis", right: "Right axis" };
 
 /** The columns of a variable, or the one of an element. */
 async function columnsNamed(name) {
-  const variable = await get("variable", { name }).catch(async (error) => {
-    if (await variableOf(name)) return { columns: [name] };
-    throw error;
-  });
+  const variable = await describe(name);
   if (!variable.columns.length) throw new Error(`${readable(variable.name)} has no values over time.`);
   return choiceOf(variable).columns;
 }
@@ -21,7 +17,10 @@ export function editChart(chart, onClose) {
   const fault = make("p", { className: "fault", role: "alert" });
   const [list, axes] = [make("ul"), make("div", { className: "axes" })];
   const display = () => displayOf(chart.choice, chart.model);
-  const columns = (test = () => true) => display().series.filter(test).map((one) => one.column);
+  const columns = (test = () => true) =>
+    display()
+      .series.filter(test)
+      .map((one) => one.column);
 
   /** `parts` gives what to change in the choice, or throws what is wrong with the request. */
   async function change(parts, thenList = true) {
@@ -46,7 +45,8 @@ export function editChart(chart, onClose) {
       });
     const offered = type === "scatter" ? (index ? ["x", "left", "right"] : ["x"]) : ["left", "right"];
     const options = offered.map((name) => new Option(AXES[name], name, false, name === axis));
-    const chooser = type !== "table" && type !== "area" && make("select", { onchange, ariaLabel: `Axis of ${label}` }, ...options);
+    const chooser =
+      type !== "table" && type !== "area" && make("select", { onchange, ariaLabel: `Axis of ${label}` }, ...options);
     const remove = button("×", `Remove ${label}`, () => change(() => ({ columns: without(columns()) })));
     return make("li", {}, make("span", {}, label), chooser, remove);
   }
@@ -71,11 +71,26 @@ export function editChart(chart, onClose) {
     return make("p", {}, make("span", {}, `${AXES[axis]} from`), boxes[0], "to", boxes[1]);
   }
 
+  function intervalRow() {
+    const interval = () => {
+      const time = box.value.trim() ? parseNumber(box.value) : null;
+      if (time !== null && time <= 0) throw new Error("The time between rows must be above 0.");
+      return { interval: time };
+    };
+    const properties = { className: "number", placeholder: "DT", ariaLabel: "Time between rows" };
+    const box = make("input", {
+      ...properties,
+      value: display().interval ?? "",
+      onchange: () => change(interval, false),
+    });
+    return make("p", {}, make("span", {}, properties.ariaLabel), box);
+  }
+
   function show() {
     const { series, type } = display();
     list.replaceChildren(...series.map(seriesRow));
-    const has = (axis) => type !== "table" && (axis === "x" ? type !== "bar" : series.some((one) => one.axis === axis));
-    axes.replaceChildren(...Object.keys(AXES).filter(has).map(axisRow));
+    const has = (axis) => (axis === "x" ? type !== "bar" : series.some((one) => one.axis === axis));
+    axes.replaceChildren(...(type === "table" ? [intervalRow()] : Object.keys(AXES).filter(has).map(axisRow)));
   }
 
   const adder = make("input", { placeholder: "Add a variable", ariaLabel: "Add a variable", autocomplete: "off" });
@@ -90,9 +105,20 @@ export function editChart(chart, onClose) {
     }),
   );
   const types = Object.entries(TYPES).map(([type, label]) => new Option(label, type, false, type === display().type));
-  const type = make("select", { ariaLabel: "Type of chart", onchange: () => change(() => ({ type: type.value })) }, ...types);
+  const type = make(
+    "select",
+    { ariaLabel: "Type of chart", onchange: () => change(() => ({ type: type.value })) },
+    ...types,
+  );
   const done = make("button", { className: "primary", onclick: () => dialog.close() }, "Done");
-  dialog.replaceChildren(make("div", { className: "bar" }, make("h2", {}, "Chart"), type), list, adder, axes, fault, done);
+  dialog.replaceChildren(
+    make("div", { className: "bar" }, make("h2", {}, "Chart"), type),
+    list,
+    adder,
+    axes,
+    fault,
+    done,
+  );
   show();
   dialog.onclose = onClose;
   dialog.showModal();

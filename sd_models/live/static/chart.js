@@ -1,6 +1,7 @@
 // A chart with its heading. What it shows is a choice: plain data, which the address keeps and the user can edit.
-//   {author, type, columns, right, limits}: the number of the author's display that it starts from, the type or "table",
-//   the columns, those of them on the right axis, and [low, high] for the axes x, left and right. Only what is given counts.
+//   author, title: the number and title of the author's display that it starts from, if any
+//   type, columns: a key of TYPES, and the columns shown; right: those of them on the right axis
+//   limits: [low, high] for the axes x, left and right; interval: the time between a table's rows, or null for every DT
 
 import { get } from "./api.js";
 import { makeDisplay } from "./display.js";
@@ -15,11 +16,22 @@ export const TYPES = {
   bar: "Bars of the latest values",
   table: "Table",
 };
-const PLAIN = { type: "time_series", title: "", grid: true, interval: null, vertical: true, series: [] };
+const PLAIN = { type: "time_series", title: "", grid: true, interval: 1, vertical: true, series: [] };
+
+/** The description of a variable by its name, or of one element of it, which then has just that column. */
+export function describe(name) {
+  return get("variable", { name }).catch(async (error) => {
+    // A published page holds descriptions of whole variables only.
+    const whole = await variableOf(name);
+    if (!whole) throw error;
+    return { ...whole, columns: [name] };
+  });
+}
 
 export const choiceOf = (variable) => ({ columns: variable.columns.slice(0, MOST_ELEMENTS) });
 
-export const titleOf = ({ title, series }) => title || series.map((one) => readable(one.title || one.column)).join(", ");
+export const titleOf = ({ title, series }) =>
+  title || series.map((one) => readable(one.title || one.column)).join(", ");
 
 /** The description of the variable that has this column, or null. */
 export async function variableOf(column) {
@@ -31,16 +43,18 @@ export async function variableOf(column) {
 }
 
 /** The description that makeDisplay takes. Every chart here shows the pinned runs. */
-export function displayOf({ author, type, columns, right, limits = {} }, model) {
+export function displayOf({ author, type, columns, right, limits = {}, interval }, model) {
   const base = model.displays[author] ?? PLAIN;
-  const display = { ...base, comparative: true };
-  if (type) Object.assign(display, { ...PLAIN, ...display }, type === "table" ? { kind: "table" } : { kind: "graph", type });
-  if (display.kind === "table") display.type = "table";
+  const display = { ...PLAIN, ...base, comparative: true };
+  display.type = type ?? (base.kind === "table" ? "table" : base.type);
+  display.kind = display.type === "table" ? "table" : "graph";
+  if (interval !== undefined) display.interval = interval;
   // An axis that ends where the file's run does follows the user's stop time.
   if (display.to === model.clock.stop) display.to = null;
   if (limits.left || limits.right) display.multiScale = false;
   if (limits.x && display.type !== "scatter") [display.from, display.to] = limits.x;
-  const listed = columns?.map((column) => base.series.find((one) => one.column === column) ?? { column }) ?? base.series;
+  const listed =
+    columns?.map((column) => base.series.find((one) => one.column === column) ?? { column }) ?? base.series;
   display.series = listed.map((one, index) => {
     const isRight = right?.includes(one.column) ?? Boolean(one.right);
     const axis = display.type === "scatter" && !index ? "x" : isRight && display.type !== "area" ? "right" : "left";
@@ -70,7 +84,11 @@ export class Chart {
     const isWhole = variable && display.series.length > 1;
     const isPair = display.type === "scatter" && display.series.length === 2 && !display.title;
     this.name = isWhole ? variable.name : (display.series[0]?.column ?? "");
-    if (isPair) this.title = display.series.toReversed().map((one) => titleOf({ series: [one] })).join(" against ");
+    if (isPair)
+      this.title = display.series
+        .toReversed()
+        .map((one) => titleOf({ series: [one] }))
+        .join(" against ");
     else this.title = (isWhole ? readable(variable.name) : titleOf(display)) || "New chart";
     const shortened = (one) => ({ ...one, title: one.column.slice(variable.name.length) });
     const series = isWhole ? display.series.map(shortened) : display.series;
@@ -88,21 +106,25 @@ export class Chart {
     const turn = ++this.#turn;
     this.choice = choice;
     const first = choice.author === undefined && choice.columns.length ? await variableOf(choice.columns[0]) : null;
-    if (turn === this.#turn) this.show(choice, choice.columns?.every((column) => first?.columns.includes(column)) ? first : null);
+    if (turn === this.#turn)
+      this.show(choice, choice.columns?.every((column) => first?.columns.includes(column)) ? first : null);
   }
 
   #elementChooser() {
     const { variable, choice } = this;
     const all = choiceOf(variable).columns;
     const options = variable.columns.map((column) => new Option(readable(column.slice(variable.name.length)), column));
-    options.unshift(new Option(variable.columns.length > all.length ? `First ${all.length} elements` : "All elements", ""));
+    options.unshift(
+      new Option(variable.columns.length > all.length ? `First ${all.length} elements` : "All elements", ""),
+    );
     const onchange = ({ target }) => {
       this.show({ ...choice, columns: target.value ? [target.value] : all }, variable);
       this.element.querySelector("select").focus();
     };
     const chooser = make("select", { onchange, ariaLabel: `Elements of ${readable(variable.name)}` }, ...options);
     if (choice.columns.length === 1) chooser.value = choice.columns[0];
-    else if (String(choice.columns) !== String(all)) chooser.prepend(Object.assign(new Option("Chosen elements", "", true, true), { disabled: true }));
+    else if (String(choice.columns) !== String(all))
+      chooser.prepend(Object.assign(new Option("Chosen elements", "", true, true), { disabled: true }));
     return chooser;
   }
 

@@ -1,9 +1,8 @@
 // The charts of the Model tab: which there are, adding and removing them, and keeping them in the address.
 
 import { isRecord, keepInAddress } from "./address.js";
-import { get } from "./api.js";
 import { editChart } from "./chart-editor.js";
-import { Chart, MOST_COLUMNS, TYPES, choiceOf, titleOf, variableOf } from "./chart.js";
+import { Chart, MOST_COLUMNS, TYPES, choiceOf, describe, titleOf, variableOf } from "./chart.js";
 import { button, byId, make, readable, reporting } from "./dom.js";
 
 const [FIRST_DISPLAYS, MOST_CHARTS] = [3, 40];
@@ -33,10 +32,13 @@ async function checked(found, model, lost) {
     choice.columns = columns.filter((column, index) => variables[index] ?? refuse(`the chart of ${readable(column)}`));
     if (!choice.columns.length) return null;
   }
+  if (found.interval === null || (isLimit(found.interval) && found.interval > 0)) choice.interval = found.interval;
+  else if (found.interval !== undefined) refuse("a table's interval");
   if (Array.isArray(found.right)) choice.right = found.right.filter(isText);
   for (const axis of ["x", "left", "right"]) {
     const ends = found.limits?.[axis];
-    if (Array.isArray(ends) && ends.length === 2 && ends.every(isLimit)) choice.limits = { ...choice.limits, [axis]: ends };
+    if (Array.isArray(ends) && ends.length === 2 && ends.every(isLimit))
+      choice.limits = { ...choice.limits, [axis]: ends };
     else if (ends !== undefined) refuse("the limits of an axis");
   }
   return choice;
@@ -95,14 +97,16 @@ export class Charts {
 
   async #opening() {
     const { displays, charts, chartsAsked } = this.model;
-    const shown = [...displays.keys()].filter((index) => displays[index].series.length);
     // Files often hold one graph twice, on the diagram and on the interface.
-    const columnsOf = (index) => String([displays[index].type, displays[index].series.map((one) => one.column)]);
-    const distinct = shown.filter((index) => shown.find((other) => columnsOf(other) === columnsOf(index)) === index);
+    const contents = displays.map(({ type, from, to, ending, series }) =>
+      String([type, from, to, ending, series.map((one) => one.column)]),
+    );
+    const distinct = [...displays.keys()].filter(
+      (index) => displays[index].series.length && contents.indexOf(contents[index]) === index,
+    );
     distinct.sort((one, other) => (displays[one].kind === "table") - (displays[other].kind === "table"));
     if (distinct.length && !chartsAsked) return distinct.slice(0, FIRST_DISPLAYS).map((index) => this.#authors(index));
-    const describe = (name) => get("variable", { name }).catch(() => variableOf(name).then((found) => found && { columns: [name] }));
-    return (await Promise.all(charts.map(describe))).filter((variable) => variable?.columns.length).map(choiceOf);
+    return (await Promise.all(charts.map(describe))).filter((variable) => variable.columns.length).map(choiceOf);
   }
 
   #authors(index) {
@@ -112,10 +116,15 @@ export class Charts {
   #listOffers() {
     const group = (label, options) => options.length && make("optgroup", { label }, ...options);
     const authors = this.model.displays.map((display, index) => {
-      return display.series.length && new Option(signature(display) + (display.kind === "table" ? " (table)" : ""), index);
+      return (
+        display.series.length && new Option(signature(display) + (display.kind === "table" ? " (table)" : ""), index)
+      );
     });
     const groups = [
-      group("Of your own", Object.entries(TYPES).map(([type, label]) => new Option(label, type))),
+      group(
+        "Of your own",
+        Object.entries(TYPES).map(([type, label]) => new Option(label, type)),
+      ),
       group("From the model's file", authors.filter(Boolean)),
     ];
     const count = authors.filter(Boolean).length;

@@ -10,9 +10,17 @@ export class Clock {
 
   constructor(scenario) {
     this.scenario = scenario;
-    const spec = (name, label) => numberBox(label, (value) => scenario.setSpec(name, value), () => tidy(scenario.clock[name]));
+    const spec = (name, label) =>
+      numberBox(
+        label,
+        (value) => scenario.setSpec(name, value),
+        () => tidy(scenario.clock[name]),
+      );
     this.boxes = { stop: spec("stop", "Stop time"), dt: spec("dt", "DT") };
-    this.method = make("select", { ariaLabel: "Method", onchange: ({ target }) => scenario.setSpec("method", target.value) });
+    this.method = make("select", {
+      ariaLabel: "Method",
+      onchange: ({ target }) => scenario.setSpec("method", target.value),
+    });
     const setSpan = (span) => {
       if (span !== null && !(span > 0)) throw new Error("It must be above 0.");
       this.#span = span;

@@ -19,7 +19,8 @@ export function makeDisplay(display, model, heading = display.title && make("h3"
     columns,
     draw(runs) {
       // A display that is newer than the run waits for the next.
-      if (columns.every((column) => runs.at(-1).columns.has(column))) view?.draw(display.comparative ? runs : runs.slice(-1));
+      if (columns.every((column) => runs.at(-1).columns.has(column)))
+        view?.draw(display.comparative ? runs : runs.slice(-1));
     },
     destroy() {
       view?.destroy();

@@ -24,7 +24,8 @@ export async function keepingFocus(rebuild, fallback) {
   const identify = (element) => `${element.tagName} ${element.getAttribute("aria-label") ?? element.textContent}`;
   const before = document.activeElement;
   const region = before.parentElement?.closest("section, aside, dialog");
-  const twins = () => [...(region?.querySelectorAll(before.tagName) ?? [])].filter((other) => identify(other) === identify(before));
+  const twins = () =>
+    [...(region?.querySelectorAll(before.tagName) ?? [])].filter((other) => identify(other) === identify(before));
   const place = twins().indexOf(before);
   await rebuild();
   if (before.isConnected || document.activeElement !== document.body) return;
@@ -61,7 +62,8 @@ export function formatValue(value, format) {
   const decimals = precision > 0 ? Math.min(Math.max(Math.ceil(-Math.log10(precision) - 1e-9), 0), 20) : null;
   const digits = decimals === null || Math.abs(scaled) > 1e20 ? formatNumber(scaled) : scaled.toFixed(decimals);
   const text = thousands ? digits.replace(/\d+/, (whole) => whole.replace(/\B(?=(\d{3})+$)/g, ",")) : digits;
-  const scale = scaleBy && scaleBy !== 1 ? ({ 1e3: "k", 1e6: "M", 1e9: "B" }[scaleBy] ?? ` × ${formatNumber(scaleBy)}`) : "";
+  const scale =
+    scaleBy && scaleBy !== 1 ? ({ 1e3: "k", 1e6: "M", 1e9: "B" }[scaleBy] ?? ` × ${formatNumber(scaleBy)}`) : "";
   return (as === "currency" ? "$" : "") + text.replace(/^-(?=[0.]*$)/, "") + scale + (isPercent ? "%" : "");
 }
 
@@ -77,12 +79,14 @@ export function parseNumber(text) {
   const plain = (part) => {
     const digits = part.trim().replaceAll("−", "-");
     const [joined, decimal] = [digits.replaceAll(",", ""), digits.replace(",", ".")];
-    if (/^[+-]?[1-9]\d{0,2},\d{3}$/.test(digits)) refuse(`could mean ${joined} or ${Number(decimal)}; type one of those`);
+    if (/^[+-]?[1-9]\d{0,2},\d{3}$/.test(digits))
+      refuse(`could mean ${joined} or ${Number(decimal)}; type one of those`);
     if (/^[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?$/.test(digits)) return Number(joined);
     return /^[+-]?(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?$/i.test(decimal) ? Number(decimal) : NaN;
   };
   const percent = typed.endsWith("%") ? plain(typed.slice(0, -1)) : NaN;
-  if (Number.isFinite(percent)) refuse(`could mean ${tidy(percent / 100)} or ${percent}; type the one that the model uses`);
+  if (Number.isFinite(percent))
+    refuse(`could mean ${tidy(percent / 100)} or ${percent}; type the one that the model uses`);
   const [above, below = 1, ...rest] = typed.split("/").map(plain);
   if (rest.length || !Number.isFinite(below) || !(Math.abs(above / below) < 1e300)) {
     refuse("is not a number that can be used; type one such as 0.5, 1/7 or 2e6");
@@ -106,10 +110,18 @@ export function numberBox(label, set, current, mayBeEmpty = false) {
 }
 
 /** As Stella matches names: case, spaces and underscores do not count. */
-export const nameKey = (name) => name.toLowerCase().replace(/[\s_]+/g, " ").trim();
+export const nameKey = (name) =>
+  name
+    .toLowerCase()
+    .replace(/[\s_]+/g, " ")
+    .trim();
 
 /** A name as the diagram shows it: `lynx _births` is "lynx births". Requests keep the name's own spelling. */
-export const readable = (name) => name.replace(/[\s_]+/g, " ").replace(" [", "[").trim() || name;
+export const readable = (name) =>
+  name
+    .replace(/[\s_]+/g, " ")
+    .replace(" [", "[")
+    .trim() || name;
 
 const messages = new Map();
 
@@ -118,7 +130,13 @@ export function say(topic, text) {
   if ((messages.get(topic) ?? "") === (text ?? "")) return;
   if (text) messages.set(topic, text);
   else messages.delete(topic);
-  const line = ([key, message]) => make("div", {}, make("p", {}, message), button("×", "Dismiss", () => say(key)));
+  const line = ([key, message]) =>
+    make(
+      "div",
+      {},
+      make("p", {}, message),
+      button("×", "Dismiss", () => say(key)),
+    );
   byId("messages").replaceChildren(...[...messages].map(line));
 }
 

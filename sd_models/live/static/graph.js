@@ -12,7 +12,8 @@ const pale = (colour, percent) => `color-mix(in srgb, ${colour} ${percent}%, whi
 /** A number beyond 1e300 would overflow the axis, so it is a gap. */
 function drawable(numbers) {
   const values = new Array(numbers.length);
-  for (let index = 0; index < values.length; index++) values[index] = Math.abs(numbers[index]) < 1e300 ? numbers[index] : null;
+  for (let index = 0; index < values.length; index++)
+    values[index] = Math.abs(numbers[index]) < 1e300 ? numbers[index] : null;
   return values;
 }
 
@@ -87,28 +88,43 @@ export class Graph {
         ys: drawable(run.columns.get(series.column)),
       })),
     );
-    const { data, heights, across, labels } = type === "bar" ? this.#bars() : this.across ? this.#pairs() : this.#overTime();
+    const { data, heights, across, labels } =
+      type === "bar" ? this.#bars() : this.across ? this.#pairs() : this.#overTime();
     const scales = { x: { side: "bottom", title: this.display.xTitle || this.across?.title, labels } };
     const ranges = { x: across };
     for (const { scale, side, colour } of this.series) {
       if (scale in scales) continue;
       scales[scale] = { side, colour, title: this.display[`${side}Title`] };
       const lists = heights.filter((_, index) => this.#lines[index].series.scale === scale);
-      ranges[scale] = rangeOf(this.series.filter((one) => one.scale === scale), lists, scale === side ? undefined : rounded);
+      ranges[scale] = rangeOf(
+        this.series.filter((one) => one.scale === scale),
+        lists,
+        scale === side ? undefined : rounded,
+      );
     }
     const paired = type === "bar" || type === "scatter";
-    this.plot.draw({ lines: this.#lines.map((line) => line.looks), scales, grid, paired, stacked: type === "area" }, data, ranges);
+    this.plot.draw(
+      { lines: this.#lines.map((line) => line.looks), scales, grid, paired, stacked: type === "area" },
+      data,
+      ranges,
+    );
     this.#writeLegend();
   }
 
   /** With one series, colour tells the runs apart. With several it tells the series, and pinned runs are pale and numbered. */
   #looks({ scale, colour, dash, width }, run, isCurrent, isAlone) {
     const { type } = this.display;
-    const own = isCurrent ? colour : isAlone ? run.colour : pale(colour, 60);
+    const own = isCurrent ? colour : isAlone ? run.colour : pale(colour, 45);
     if (type === "bar") return { scale, colour: own, dash: run.dash, width: 1, fill: isCurrent ? own : pale(own, 40) };
     if (type === "area") return { scale, colour, dash: [], width: 1, fill: pale(colour, 70) };
     if (!isCurrent) return { scale, colour: own, dash: run.dash, width: run.width, mark: run.number };
-    return { scale, colour, dash, width: Math.max(width ?? 2.25, 1.75), dot: type === "scatter" || run.stop > run.times.at(-1) };
+    return {
+      scale,
+      colour,
+      dash,
+      width: Math.max(width ?? 2.25, 1.75),
+      dot: type === "scatter" || run.stop > run.times.at(-1),
+    };
   }
 
   #overTime() {
@@ -118,22 +134,34 @@ export class Graph {
     ]);
     const [times] = tables[0];
     // Runs differ in their times when one is paused, or has another DT or stop time.
-    const isAligned = tables.every(([other]) => other.length === times.length && other[1] === times[1] && other[0] === times[0]);
+    const isAligned = tables.every(
+      ([other]) => other.length === times.length && other[1] === times[1] && other[0] === times[0],
+    );
     const data = isAligned ? [times, ...this.#lines.map((line) => line.ys)] : uPlot.join(tables);
     for (let index = 2; this.display.type === "area" && index < data.length; index++) {
-      data[index] = data[index].map((value, at) => (value === null || data[index - 1][at] === null ? null : value + data[index - 1][at]));
+      data[index] = data[index].map((value, at) =>
+        value === null || data[index - 1][at] === null ? null : value + data[index - 1][at],
+      );
     }
     const whole = [data[0][0], Math.max(data[0].at(-1), ...this.#runs.map((run) => run.stop ?? -Infinity))];
     const across = limited(whole[0] < whole[1] ? whole : [whole[0], whole[0] + 1], this.display.from, this.display.to);
     this.end = across[1];
     const isCut = across[0] > whole[0] || across[1] < whole[1];
-    const inSight = (values) => (isCut ? values.filter((_, at) => data[0][at] >= across[0] && data[0][at] <= across[1]) : values);
+    const inSight = (values) =>
+      isCut ? values.filter((_, at) => data[0][at] >= across[0] && data[0][at] <= across[1]) : values;
     return { data, heights: data.slice(1).map(inSight), across };
   }
 
   #pairs() {
     const data = this.#lines.map(({ xs, ys }) => [xs, ys]);
-    return { data, heights: data.map(([, ys]) => ys), across: rangeOf([this.across], data.map(([xs]) => xs)) };
+    return {
+      data,
+      heights: data.map(([, ys]) => ys),
+      across: rangeOf(
+        [this.across],
+        data.map(([xs]) => xs),
+      ),
+    };
   }
 
   /** Each series' latest value, with its runs side by side. A bar is drawn as its outline. */
@@ -142,9 +170,12 @@ export class Graph {
     const data = this.#lines.map(({ run, series, ys }) => {
       const left = this.series.indexOf(series) - 0.38 + this.#runs.indexOf(run) * width;
       const right = left + 0.92 * width;
-      return [[left, left, right, right], [0, ys.at(-1), ys.at(-1), 0]];
+      return [
+        [left, left, right, right],
+        [0, ys.at(-1), ys.at(-1), 0],
+      ];
     });
-    const labels = this.series.map((_, index) => String(index + 1));
+    const labels = this.series.map((_, index) => (this.series.length > 1 ? String(index + 1) : ""));
     return { data, heights: data.map(([, ys]) => ys), across: [-0.5, this.series.length - 0.5], labels };
   }
 
@@ -184,8 +215,11 @@ export class Graph {
       const side = hasBothSides && series.side === "right" ? " (right)" : "";
       entries.push([swatch(looks), isByRun ? run.name : number + series.title + side, valueOf(run, ys, series.format)]);
     }
-    for (const run of isAlone ? [] : this.#runs.slice(0, -1)) entries.push([swatch({ ...run, colour: NEUTRAL }), run.name]);
-    const gaps = this.#lines.map(({ run, ys }) => (run === current ? ys.indexOf(null) : -1)).filter((index) => index >= 0);
+    for (const run of isAlone ? [] : this.#runs.slice(0, -1))
+      entries.push([swatch({ ...run, colour: NEUTRAL }), run.name]);
+    const gaps = this.#lines
+      .map(({ run, ys }) => (run === current ? ys.indexOf(null) : -1))
+      .filter((index) => index >= 0);
     const gap = gaps.length ? [`No finite value at time ${formatNumber(current.times[Math.min(...gaps)])}`] : [];
     const units = this.model.timeUnits && ` (${this.model.timeUnits})`;
     this.legend.replaceChildren(

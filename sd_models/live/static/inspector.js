@@ -20,7 +20,9 @@ export class Inspector {
     const kept = this.variable?.name === name && this.chart?.columns.filter((column) => columns.includes(column));
     this.hide();
     Object.assign(this, { variable, model });
-    const facts = [kind, dimensions.length && `by ${readable(dimensions.join(", "))}`, units].filter(Boolean).join(" · ");
+    const facts = [kind, dimensions.length && `by ${readable(dimensions.join(", "))}`, units]
+      .filter(Boolean)
+      .join(" · ");
     if (columns.length) {
       const head = (chart) => [
         make("h3", {}, "Over time"),
@@ -48,7 +50,9 @@ export class Inspector {
   async #showCurve(column) {
     const { variable, model } = this;
     const turn = ++this.#turn;
-    const editable = [column, variable.name].map((name) => model.curves.find((curve) => curve.name === name)).find(Boolean);
+    const editable = [column, variable.name]
+      .map((name) => model.curves.find((curve) => curve.name === name))
+      .find(Boolean);
     let curve = editable ?? variable.curve;
     if (!editable && variable.dimensions.length && curve?.name !== column) {
       curve = (await get("variable", { name: column }).catch(() => null))?.curve;
@@ -56,7 +60,8 @@ export class Inspector {
     }
     this.curve?.destroy();
     this.curve = curve && makeCurveEditor(curve, editable && this.scenario);
-    const title = curve && make("h3", {}, "Graphical function", curve.name !== variable.name && ` of ${readable(curve.name)}`);
+    const title =
+      curve && make("h3", {}, "Graphical function", curve.name !== variable.name && ` of ${readable(curve.name)}`);
     this.#curveFrame.replaceChildren(...(curve ? [title, this.curve.element] : []));
   }
 
@@ -65,6 +70,7 @@ export class Inspector {
     this.chart?.destroy();
     this.curve?.destroy();
     this.#curveFrame.replaceChildren();
+    this.#panel.replaceChildren();
     this.variable = this.chart = this.curve = null;
     this.#panel.hidden = true;
   }

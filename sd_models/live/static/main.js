@@ -2,7 +2,7 @@
 
 import { keepInAddress, readAddress, sayLost } from "./address.js";
 import { download, get } from "./api.js";
-import { variableOf } from "./chart.js";
+import { describe } from "./chart.js";
 import { Charts } from "./charts.js";
 import { Clock } from "./clock.js";
 import { Diagram } from "./diagram.js";
@@ -33,16 +33,14 @@ const diagram = new Diagram(select);
 const charts = new Charts({ onChange: update, onSelect: selectAndShow });
 const onKeep = reporting((choice) => charts.add(choice));
 const inspector = new Inspector(scenario, { onChange: update, onKeep, onClose: deselect });
-const runs = new Runs(scenario, () => (byId("model").hidden ? [pages] : [...charts.all, inspector.chart]).filter(Boolean));
+const runs = new Runs(scenario, () =>
+  (byId("model").hidden ? [pages] : [...charts.all, inspector.chart]).filter(Boolean),
+);
 
 /** Tells whether the variable is shown, which it is not if another was picked meanwhile. */
 async function select(name) {
   const turn = ++selections;
-  const asked = await get("variable", { name }).catch(async (error) => {
-    const whole = await variableOf(name);
-    if (!whole) throw error;
-    return { ...whole, columns: [name] };
-  });
+  const asked = await describe(name);
   const isElement = asked.dimensions.length && asked.columns.length === 1;
   const variable = isElement ? await get("variable", { name: asked.name }) : asked;
   if (turn !== selections) return false;
@@ -97,14 +95,16 @@ function showInterface(tab) {
   const actions = { scenario, pin: reporting(() => runs.pin()), clearPins: reporting(() => runs.clearPins()) };
   // Pages are laid out to fit their container, so it must be in sight.
   byId("interface").hidden = false;
-  pages = model.pages.length ? Object.assign(new InterfacePages(byId("interface"), model, actions), { onChange: update }) : null;
+  pages = model.pages.length
+    ? Object.assign(new InterfacePages(byId("interface"), model, actions), { onChange: update })
+    : null;
   byId("tabs").hidden = !pages;
   showTab(pages && tab !== "model" ? "interface" : "model");
 }
 
 /** The charts, the selection, the controls and the focus stay, as far as the model still has their variables. */
 async function load() {
-  const next = { curves: [], fixed: [], displays: [], pages: [], clock: { start: 0, stop: 10, dt: 1, methods: [] }, ...(await get("model")) };
+  const next = await get("model");
   const lost = [];
   const address = isAddressNew && readAddress(lost);
   isAddressNew = false;

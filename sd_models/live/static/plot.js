@@ -121,7 +121,10 @@ export class Plot {
       ...(stepped && { paths: uPlot.paths.stepped({ align: 1 }) }),
       ...(paired && { paths: freePath, facets: [{ scale: "x" }, { scale }] }),
     }));
-    const scaleOptions = (name) => ({ time: false, range: () => this.#ranges[name].map((end) => end / this.#units[name]) });
+    const scaleOptions = (name) => ({
+      time: false,
+      range: () => this.#ranges[name].map((end) => end / this.#units[name]),
+    });
     const announce = () => this.element.dispatchEvent(new Event("drawn", { bubbles: true }));
     return {
       ...this.#size(),
@@ -174,7 +177,10 @@ export class Plot {
     ctx.setLineDash([]);
     const font = FONT.replace("11", 11 * pixel);
     Object.assign(ctx, { font, textBaseline: "middle", strokeStyle: "#fff", lineWidth: 4 * pixel, lineJoin: "round" });
-    for (const [side, align, x] of [["left", "right", bbox.left - 5 * pixel], ["right", "left", bbox.left + bbox.width + 5 * pixel]]) {
+    for (const [side, align, x] of [
+      ["left", "right", bbox.left - 5 * pixel],
+      ["right", "left", bbox.left + bbox.width + 5 * pixel],
+    ]) {
       const names = this.#onSide(side);
       const step = Math.min(LINE_HEIGHT * pixel, bbox.height / (2 * names.length));
       for (const [index, name] of names.length > 1 ? names.entries() : []) {
@@ -187,11 +193,12 @@ export class Plot {
       if (!dot && !mark) return;
       const [xs, ys] = this.#layout.paired ? plot.data[index + 1] : [plot.data[0], plot.data[index + 1]];
       // Each run's mark has a place of its own along the line, so that marks of like runs do not cover each other.
-      const last = mark ? ys.length * (0.95 - (0.075 * mark) % 0.9) : ys.length;
+      const last = mark ? ys.length * (0.95 - ((0.075 * mark) % 0.9)) : ys.length;
       const place = ys.findLastIndex((value, at) => at <= last && Number.isFinite(value) && xs[at] !== null);
       const [x, y] = [plot.valToPos(xs[place], "x", true), plot.valToPos(ys[place], scale, true)];
       if (!(Math.abs(x - bbox.left - bbox.width / 2) <= bbox.width / 2 + 1)) return;
-      if (Math.abs(y - bbox.top - bbox.height / 2) <= bbox.height / 2 + 1) write(mark ?? "●", x, y, colour, "center");
+      if (Math.abs(y - bbox.top - bbox.height / 2) <= bbox.height / 2 + 1)
+        write(mark ? `#${mark}` : "●", x, y, colour, "center");
     });
     ctx.restore();
   }

@@ -6,7 +6,13 @@ import { button, byId, formatNumber, make, readable, reporting, say, swatch } fr
 
 // None of these is a colour of the series, so a pinned run is never taken for an element of an array.
 const PIN_COLOURS = ["#7b3294", "#8c510a", "#5f6b00", "#c51b5d", "#37474f", "#00696b"];
-const DASHES = [[7, 4], [2, 3], [10, 3, 2, 3], [4, 4], [12, 5]];
+const DASHES = [
+  [7, 4],
+  [2, 3],
+  [10, 3, 2, 3],
+  [4, 4],
+  [12, 5],
+];
 // Charts that have waited this long for their run are dimmed.
 const PATIENCE_MILLISECONDS = 600;
 const BASELINE = { name: "Unchanged", colour: "#b4bdc6", dash: [], width: 1.5, isBaseline: true };
@@ -115,7 +121,7 @@ export class Runs {
     const age = pin.version === this.model.version ? "" : " (before the file was saved)";
     const setControls = () => {
       const lost = [];
-      this.scenario.adopt(pin.restored ?? pin, lost);
+      this.scenario.adopt(pin, lost);
       say("pin", pin.lost?.join("\n"));
       sayLost(pin.name, lost);
     };

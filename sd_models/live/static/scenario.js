@@ -56,7 +56,7 @@ export class Scenario {
   whyHeld(name) {
     if (!this.isMidRun) return null;
     if (this.#inputs.values.get(name)?.initial) return "it is an initial value";
-    return Object.hasOwn(this.#model.held ?? {}, name) ? this.#model.held[name] : null;
+    return Object.hasOwn(this.#model.held, name) ? this.#model.held[name] : null;
   }
 
   set(name, value) {

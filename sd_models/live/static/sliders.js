@@ -112,7 +112,12 @@ export class Sliders {
     const row = make(
       "div",
       { className: slider.variable === this.selected ? "slider selected" : "slider" },
-      make("div", { className: "top" }, title, button("↺", `Reset ${label} to ${slider.value ?? "its equation"}`, reset)),
+      make(
+        "div",
+        { className: "top" },
+        title,
+        button("↺", `Reset ${label} to ${slider.value ?? "its equation"}`, reset),
+      ),
       range,
       box,
       make("div", { className: "ends" }, first, make("span", { className: "units", title: note }, note), last),
@@ -139,7 +144,11 @@ export class Sliders {
   }
 
   #fixed({ name, value, reason }) {
-    const note = make("p", { className: "hint" }, `Fixed${value == null ? "" : ` at ${formatNumber(value, 12)}`}: ${reason}`);
+    const note = make(
+      "p",
+      { className: "hint" },
+      `Fixed${value == null ? "" : ` at ${formatNumber(value, 12)}`}: ${reason}`,
+    );
     return make("div", { className: "control" }, make("h3", {}, readable(name)), note);
   }
 }

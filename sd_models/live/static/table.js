@@ -63,7 +63,9 @@ export class Table {
   #write() {
     const { series, interval, summed, ending, vertical, from, to } = this.display;
     const times = reportedTimes(this.#runs.at(-1).times, interval);
-    const asked = [...times.keys()].filter((at) => tidy(times[at]) >= (from ?? -Infinity) && tidy(times[at]) <= (to ?? Infinity));
+    const asked = [...times.keys()].filter(
+      (at) => tidy(times[at]) >= (from ?? -Infinity) && tidy(times[at]) <= (to ?? Infinity),
+    );
     const lastPage = Math.max(0, Math.ceil((asked.length - 1) / PAGE) - 1);
     this.#page = Math.max(0, Math.min(this.#page, lastPage));
     // Pages share their last time with the next, so that no page holds the end of a run alone.
@@ -74,7 +76,10 @@ export class Table {
         const values = run.columns.get(column);
         const total = (at) => totalBetween(run, values, times[ending ? at - 1 : at], times[ending ? at : at + 1]);
         const cell = isFlow && isSummed ? total : (at) => valueAt(run, values, times[at]);
-        return [this.#runs.length > 1 ? `${title}, ${run.name}` : title, ...places.map((at) => formatValue(cell(at), format))];
+        return [
+          this.#runs.length > 1 ? `${title}, ${run.name}` : title,
+          ...places.map((at) => formatValue(cell(at), format)),
+        ];
       }),
     );
     const units = this.model.timeUnits && ` (${this.model.timeUnits})`;

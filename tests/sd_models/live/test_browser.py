@@ -242,7 +242,7 @@ def test_the_authors_graphs_keep_their_series_colours_and_scales(visit, file):
     assert 10 <= limits["right"][1] < 12
     looks = first.locator(".plot").evaluate("({uplot: {series}}) => [series[1].stroke(), series[1].dash.length]")
     assert looks == ["#ff0000", 2]
-    expect(first.locator(".legend")).to_contain_text("Water34.868drain (right)3.4868")
+    expect(first.locator(".legend")).to_contain_text("At time 8 (days)Water43.047drain (right)4.3047")
     limits = scales(page, apart)
     assert limits["left 0"][1] < 20 < 100 <= limits["left 1"][1]
     read = "plot => plot.uplot.data.slice(1)"
@@ -260,6 +260,9 @@ def test_a_table_sums_flows_to_the_change_of_their_stock(visit, file):
     # 100 * 0.9^5 is 59.049, and 100 * 0.9^10 is 34.868.
     expect(beginning.locator("td")).to_have_text(["100", "40.951", "59.049", "24.181", "34.868", "–"])
     expect(ending.locator("td")).to_have_text(["100", "59.049", "34.868", "–", "40.951", "24.181"])
+    press(page, "Edit the chart of ending")
+    type_in(page, "Time between rows", "10")
+    expect(ending.locator("td")).to_have_text(["100", "34.868", "–", "65.132"])
 
 
 def test_a_reload_or_a_link_restores_the_controls_and_the_users_charts(visit, file):
@@ -315,8 +318,8 @@ def test_no_address_breaks_the_scenario(visit, file):
         const specs = or({ stop: pick(4, "9", -1), dt: pick(0.5, 0, 99), method: or("rk4") });
         scenario.adopt(JSON.parse(JSON.stringify({ ...part(), changes, specs, until: or(5) })), []);
         for (let move = 0; move < 4; move++) {
-          const [action, ...given] = pick(["advance", 1], ["set", "rate", 0.4], ["set", "tank", 1], ["restore", "rate"]);
-          scenario[action](...given);
+          const [action, ...rest] = pick(["advance", 1], ["set", "rate", 0.4], ["set", "tank", 1], ["restore", "rate"]);
+          scenario[action](...rest);
         }
         await run(scenario.toJSON(), ["tank"]);
         changed += "changes" in scenario.toJSON();
