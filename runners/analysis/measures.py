@@ -10,12 +10,12 @@ import pandas as pd
 
 from builder.equations import tree
 from builder.equations.equation import Equation, EquationLike
-from builder.errors import Fault, ModelError, warn
+from builder.errors import ModelError, warn
 from builder.model import Model
 from builder.scopes import Scope
 from builder.targets import Targets
-from builder.variables import Converter
-from runners.simulation import Simulation, StructuralInput
+from runners.measured_model import MeasuredModel
+from runners.simulation import Simulation
 
 
 def as_equation(model: Model, given: EquationLike) -> tree.Expression:
@@ -46,19 +46,15 @@ class Measures:
         overrides: Any,
         drawn: Sequence[str] | None = None,
     ) -> None:
-        model = model.copy()
-        names = {f"(measure {number})": name for number, (name, _) in enumerate(equations)}
-        for name, (_, equation) in zip(names, equations):
-            model.add(Converter(name=name, equation=Equation(equation)))
-        try:
+        measured = MeasuredModel(model, equations)
+        with measured.faults_by_heading():
             self.simulation = Simulation(
-                model, overrides, inputs=[*inputs, *(drawn or ())], variables=list(names), times="final"
+                measured.model,
+                overrides,
+                inputs=[*inputs, *(drawn or ())],
+                variables=list(measured.headings),
+                times="final",
             )
-        except StructuralInput:
-            raise
-        except ModelError as error:
-            faults = [Fault(f.cause, names[f.variable]) if f.variable in names else f for f in error.faults]
-            raise ModelError(faults) from None
         if drawn is None:
             warn_if_random(self.simulation)
         self.runs = 0

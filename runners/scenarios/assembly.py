@@ -42,7 +42,7 @@ def assemble(
         times, rows, moments, values = _interleave(batches, arrays)
     index = pd.MultiIndex([chunk.index, times], [rows, moments], names=["scenario", "time"], verify_integrity=False)
     repeated = {heading: cells if len(rows) == len(chunk) else cells[rows] for heading, cells in shown.items()}
-    columns = list(batches[0].simulation.columns)
+    columns = batches[0].columns
     leading = [name for column in inputs for name in (column.elements if column.is_simulated else [column.heading])]
     frame = _side_by_side(list(dict.fromkeys(leading + columns)), repeated, columns, values)
     frame.index = index

@@ -14,12 +14,13 @@ from builder.errors import Fault, ModelError, warn
 from builder.model import Model
 from builder.names import column_key
 from builder.scopes import Scope
-from builder.targets import Names, Targets, as_names
+from builder.targets import Targets
 from runners.compiler.clock import Times
 from runners.overrides import OverridesLike
 from runners.scenarios.changes import Changes
 from runners.scenarios.designs import Design
 from runners.scenarios.inputs import Input, find_inputs, is_blank, is_number
+from runners.scenarios.outputs import Outputs, with_equations
 from runners.simulation import Simulation, StructuralInput
 
 _BLANK, _NUMBER = "blank", "number"
@@ -27,13 +28,17 @@ _BLANK, _NUMBER = "blank", "number"
 
 @dataclass
 class Batch:
-    """The `rows` (None: all) of a chunk. `values` is [scenario, input]; `numbers` key each row's random draws."""
+    """The `rows` (None: all) of a chunk. `values` is [scenario, input]; `numbers` key each row's random draws.
+
+    `labels` name the inputs. `columns` head the results, an equation's with its text.
+    """
 
     simulation: Simulation
     rows: np.ndarray | None
     values: np.ndarray
     numbers: np.ndarray
     labels: list[str]
+    columns: list[str]
 
 
 class Plan:
@@ -45,7 +50,7 @@ class Plan:
         design: Design,
         overrides: OverridesLike | None,
         engine: str,
-        variables: Names | None,
+        variables: Outputs | None,
         times: Times,
     ) -> None:
         if not isinstance(overrides, Mapping | None):
@@ -60,7 +65,8 @@ class Plan:
             if column.is_plain and column.target and column.target.label in self.overrides:
                 warn(f"'{column.target.label}': every scenario sets it, so its override is not used")
         simulated = [column.heading for column in self.inputs if column.is_simulated]
-        self.variables = None if variables is None else [*simulated, *as_names(variables)]
+        self._measured, names = with_equations(targets, () if variables is None else variables)
+        self.variables = None if variables is None else [*simulated, *names]
         self.times = list(times) if isinstance(times, Iterator) else times
         # An element's own column outranks that of its whole array.
         self._varied = sorted((item for item in self.inputs if item.target), key=lambda item: -len(item.elements))
@@ -124,7 +130,8 @@ class Plan:
                 for label, column in zip(varied.labels, _by_element(batch_rows[varied.column], len(varied.labels))):
                     if label in places:
                         values[:, places[label]] = column
-        return Batch(simulation, rows, values, numbers if rows is None else numbers[rows], labels)
+        columns = [self._measured.headings.get(column, column) for column in simulation.columns]
+        return Batch(simulation, rows, values, numbers if rows is None else numbers[rows], labels, columns)
 
     def _compile(self, rows: pd.DataFrame, kinds: tuple[Hashable, ...]) -> tuple[Simulation, list[str]]:
         overrides = dict(self.overrides)
@@ -136,15 +143,16 @@ class Plan:
                 elif kind != _BLANK:
                     self._override(overrides, varied, rows[varied.column].iloc[0])
                     labels = {label: None for label in labels if label not in varied.elements}
-            simulation = Simulation(
-                self.model,
-                overrides,
-                inputs=labels,
-                engine=self.engine,
-                variables=self.variables,
-                times=self.times,
-                as_reported=True,
-            )
+            with self._measured.faults_by_heading():
+                simulation = Simulation(
+                    self._measured.model,
+                    overrides,
+                    inputs=labels,
+                    engine=self.engine,
+                    variables=self.variables,
+                    times=self.times,
+                    as_reported=True,
+                )
             return simulation, list(labels)
         except StructuralInput:
             raise

@@ -62,7 +62,7 @@ class Stream:
     def to_parquet(self, output: Path, attrs: dict[str, Any], progress: Progress) -> None:
         """Write the results to Parquet. Chunks that an interrupted sweep has finished are not run again."""
         plan, parts = self.plan, Parts(output)
-        settings = [plan.engine, plan.times, self.first_batch.simulation.columns]
+        settings = [plan.engine, plan.times, self.first_batch.columns]
         shape = [(column.heading, column.is_plain, column.holds_numbers) for column in plan.inputs]
         shared = digest(product_version(), plan.model, plan.overrides, settings, shape)
         paths: list[Path] = []

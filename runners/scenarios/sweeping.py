@@ -14,7 +14,7 @@ from builder.errors import ModelError
 from builder.files import PathLike, as_path, atomic_path, guarding_inputs, refuse_overwriting
 from builder.model import Model
 from builder.scopes import Scope
-from builder.targets import Names, Targets
+from builder.targets import Targets
 from runners.compiler.clock import Times
 from runners.overrides import OverridesLike
 from runners.results.labels import InputFiles, Labels, unit_attrs
@@ -24,6 +24,7 @@ from runners.runtime.batch_runner import Progress
 from runners.scenarios.assembly import assemble
 from runners.scenarios.designs import Design, Listed
 from runners.scenarios.executors import as_executor, run_here, run_on
+from runners.scenarios.outputs import Outputs
 from runners.scenarios.plan import Batch, Plan
 from runners.scenarios.progress import progress_bar
 from runners.scenarios.reading import Scenarios, as_design, numbered_by_column
@@ -36,7 +37,7 @@ class SweepOptions(TypedDict, total=False):
     """For type checkers: the keywords of `sweep` that do not decide what it returns."""
 
     overrides: OverridesLike | None
-    variables: Names | None
+    variables: Outputs | None
     times: Times
     engine: str
     start: float | None
@@ -61,7 +62,7 @@ def sweep(
     scenarios: Scenarios,
     *,
     overrides: OverridesLike | None = None,
-    variables: Names | None = None,
+    variables: Outputs | None = None,
     times: Times = None,
     engine: str = "native",
     start: float | None = None,
@@ -82,7 +83,8 @@ def sweep(
         scenarios: A table with a row for each scenario and a column for each input, as from `grid` or `sample`. It may
             also be a file's path, a list of overrides, or overrides by the name of their scenario.
         overrides: Values that hold wherever a scenario says nothing.
-        variables: As for `run`. Fewer are quicker.
+        variables: As for `run`, and equations too, such as "RUNMAX(fox)", whose text heads their column. Fewer are
+            quicker.
         times: As for `run`.
         engine: As for `run`.
         start: As for `run`.
@@ -126,7 +128,7 @@ class Sweep:
         workers: int | None,
         executor: object,
         engine: str,
-        variables: Names | None,
+        variables: Outputs | None,
         times: Times,
     ) -> None:
         self.workers = None if workers is None else as_count("workers", workers)
@@ -160,7 +162,7 @@ class Sweep:
 
     def _check_size(self, batches: list[Batch], for_excel: bool, repeats: int = 1) -> None:
         rows = repeats * sum(len(batch.values) * len(batch.simulation.times) for batch in batches)
-        columns = len({*batches[0].simulation.columns, *(column.heading for column in self.plan.inputs)})
+        columns = len({*batches[0].columns, *(column.heading for column in self.plan.inputs)})
         if for_excel:
             check_excel_size(rows, columns + 2)
         if rows * columns > limits.RESULT_VALUES:
@@ -198,4 +200,4 @@ class Sweep:
         base = getattr(self.design, "base", self.design)
         names = [base.frame.index.to_numpy()] if isinstance(base, Listed) else []
         cells = (cell for pool in [*names, *self.design.pools.values()] if pool.dtype == object for cell in pool)
-        return [*batch.simulation.columns, *(column.heading for column in self.plan.inputs), *cells]
+        return [*batch.columns, *(column.heading for column in self.plan.inputs), *cells]

@@ -14,6 +14,7 @@ from runners.settings import RunSettings
 from sd_models.cli import options
 
 _CONNECT_SECONDS = 5
+_KEEP = "Keep only this variable, or an equation such as RUNMAX(fox). Repeatable."
 _VARY = "START:STOP:STEP (STOP included) or a list A,B,C. With --sample: LOW:HIGH, or such as norm(0.3,0.05)."
 
 
@@ -28,7 +29,7 @@ def command(
     sampler: Annotated[str | None, typer.Option(metavar="NAME", help="lhs (the default), sobol or random.")] = None,
     replicates: Annotated[int | None, typer.Option(metavar="COUNT", help="Run each scenario this often.")] = None,
     settings: options.Settings = None,
-    variables: options.Variables = None,
+    variables: Annotated[list[str] | None, typer.Option("--variable", "-v", metavar="NAME", help=_KEEP)] = None,
     final: options.Final = False,
     times: options.Times = None,
     output: options.Output = None,
@@ -52,7 +53,7 @@ def command(
 
     \b
     Examples:
-      sd-models sweep foxes.stmx --vary omega=0:1.2:0.1 --final -v fox
+      sd-models sweep foxes.stmx --vary omega=0:1.2:0.1 --final -v fox -v "RUNMIN(fox)"
       sd-models sweep foxes.stmx --scenarios scenarios.toml -o results.xlsx --plot results.png
       sd-models sweep foxes.stmx --sample 1000000 --vary r=0.8:1.4 --vary omega=0:1 --final -o results.parquet
     """

@@ -63,6 +63,15 @@ def test_finished_chunks_are_not_run_again(walk, interrupted, counted):
     assert_holds(interrupted, sd.sweep(walk, scenarios(), **SETTINGS))
 
 
+@pytest.mark.parametrize(("again", "runs"), [("RUNMAX(x)", COUNT - 2 * 512), ("RUNMIN(x)", COUNT)])
+def test_an_equation_resumes_only_as_itself(walk, tmp_path, counted, again, runs):
+    with pytest.raises(KeyboardInterrupt):
+        sd.sweep(walk, scenarios(), variables=["RUNMAX(x)"], output=tmp_path / "out.parquet", **SETTINGS)
+    path = sd.sweep(walk, scenarios(), variables=[again], output=tmp_path / "out.parquet", **SETTINGS)
+    assert sum(counted[3:]) == runs
+    assert_holds(path, sd.sweep(walk, scenarios(), variables=[again], **SETTINGS))
+
+
 def test_a_part_that_was_cut_short_is_run_again(walk, interrupted, counted):
     part = min(interrupted.parent.glob("*.parts/*"))
     part.write_bytes(part.read_bytes()[:1000])

@@ -33,6 +33,16 @@ def test_a_replicated_sample_to_a_file(cli, tmp_path, suffix):
     assert_at_equilibrium(table)
 
 
+def test_equations_as_results(cli, tmp_path):
+    asked = ("-v", "RUNMIN(fox)", "-v", "MAX(fox, 20)", "--plot", tmp_path / "p.svg")
+    status, out, err = cli("sweep", FOXES, "--vary", "omega=0.55,0.66", "--set", "fox=30", "--final", *asked)
+    table = pd.read_csv(io.StringIO(out))
+    assert (status, err) == (0, "")
+    # From the capacity, the first step of a year overshoots to 30 (1 - omega).
+    np.testing.assert_allclose(table[["RUNMIN(fox)", "MAX(fox, 20)"]], [[13.5, 20], [10.2, 20]])
+    assert "RUNMIN(fox)" in (tmp_path / "p.svg").read_text(encoding="utf-8")
+
+
 def test_the_example_scenarios_with_a_plot(cli, tmp_path):
     outputs = ("-o", tmp_path / "o.csv", "--plot", tmp_path / "p.svg")
     assert cli("sweep", FOXES, "--scenarios", EXAMPLES / "scenarios.toml", *outputs) == (0, "", "")
