@@ -276,7 +276,7 @@ class Model(VariableSet):
             >>> sd.Model(dt=1).fingerprint() == sd.Model(dt=0.5).fingerprint()
             False
         """
-        modules = [(module.name, module.connections, module.model.fingerprint()) for module in self.modules.values()]
+        modules = [(module.name, module.wiring, module.model.fingerprint()) for module in self.modules.values()]
         macros = [(macro.name, macro.parameters, macro.equation, macro.body.fingerprint()) for macro in self.macros]
         rules: tuple[object, ...] = (self.start, self.stop, self.dt, self.method, self.flows, self.rounds_steps)
         rules += (self.invalid_index_is_nan, self.mod_truncates)

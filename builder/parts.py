@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from functools import cached_property
+from hashlib import blake2b
 from typing import TYPE_CHECKING, NamedTuple
 
 from builder.equations.equation import Equation
@@ -29,6 +31,12 @@ class Module:
     model: Model
     connections: tuple[Connection, ...] = ()
     place: Place = field(default_factory=Place)
+
+    @cached_property
+    def wiring(self) -> str:
+        """A digest of the connections, of which a large model has thousands."""
+        ends = [end.parts for connection in self.connections for end in connection]
+        return blake2b(repr(ends).encode(errors="surrogatepass"), digest_size=12).hexdigest()
 
     def __getitem__(self, name: str) -> Name:
         path, variable = self.model.locate(name)

@@ -84,12 +84,17 @@ def _name(spelled: str) -> tree.Name:
     return tree.Name(split_qualified(spelled))
 
 
+@lru_cache(maxsize=4096)
+def _number(spelled: str) -> Expression:
+    return tree.number(float(spelled))
+
+
 @tree.as_expression.register(str)
 def parse(text: str) -> Expression:
     if len(text) > limits.EQUATION_CHARACTERS:
         raise ModelError(f"the equation is over {limits.EQUATION_CHARACTERS:,} characters; split it into variables")
     if _PLAIN_NUMBER.fullmatch(text):
-        return tree.number(float(text))
+        return _number(text)
     if _BLANK.fullmatch(text):
         raise ModelError(MISSING)
     if len(text) <= _SHALLOW_TEXT:
@@ -159,7 +164,7 @@ class _Parser:
         if kind == "name":
             result = _name(spelled)
         elif kind == "number":
-            result = tree.number(float(spelled))
+            result = _number(spelled)
         elif kind == "bracket":
             result = self._expression()
             self._expect(")")

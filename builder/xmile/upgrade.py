@@ -75,7 +75,7 @@ def _upgrade_settings(root: Element) -> None:
         if not feature.attrib:
             feature.getparent().set(tag(feature), text_of(feature))
             _remove(feature)
-    for specs in root.iter(full("sim_specs")):
+    for specs in [specs for holder in (root, *root) for specs in children(holder, "sim_specs")]:
         for setting in children(specs, "method", "time_units"):
             if get(specs, tag(setting)).casefold() in ("", text_of(setting).casefold()):
                 specs.set(tag(setting), text_of(setting))
@@ -222,7 +222,9 @@ def _equations(parent: Element) -> list[Element]:
 
 def _quote_names(root: Element) -> None:
     """Stella leaves names such as cut_% and farmers' bare in equations, where the standard puts them in quotes."""
-    named = root.iter(*map(full, (*VARIABLE_TAGS, "module", "elem")))
+    models, tags = children(root, "model", "macro"), [full(name) for name in (*VARIABLE_TAGS, "module", "elem")]
+    holders = [holder for parent in (root, *models) for holder in children(parent, "dimensions", "variables")]
+    named = (element for holder in holders for element in holder.iter(*tags))
     words = {key(unquote(name)).replace(" ", "_") for name in {element.get("name", "") for element in named}}
     odd = {key(word) for word in words if word and not is_one_name(word) and not replace_words(word, lambda _: "")}
 
@@ -235,6 +237,6 @@ def _quote_names(root: Element) -> None:
             return quote(word[:-1]) + "'"
         return ".".join(quote(part) if key(part) in odd else part for part in word.split("."))
 
-    for model in children(root, "model", "macro") if odd else ():
+    for model in models if odd else ():
         for equation in _equations(model):
             equation.text = replace_words(equation.text, quoted)

@@ -36,6 +36,11 @@ class Array:
         self.data: np.ndarray | float = 0.0
         self.whole = None if shape or depth else Value("load", (), shared, array=self)
 
+    @classmethod
+    def over(cls, loops: Sequence[Value], owner: Any) -> Array:
+        """An array with an element for each pass of the loops."""
+        return cls(tuple(map(count_of, loops)) if loops else (), owner)
+
     def at(self, *indices: Number) -> Value:
         """Indices count from 0. One that is out of range reads the nearest element."""
         if self.whole is not None:
@@ -111,11 +116,14 @@ def as_value(number: Number) -> Value:
 
 def apply(operation: str, *given: Number) -> Value:
     """An operation, simplified where that cannot change the result."""
-    arguments = tuple([item if isinstance(item, Value) else const(item) for item in given])
+    arguments: Any = given
     shared, constants = True, 0
-    for argument in arguments:
+    for argument in given:
+        if not isinstance(argument, Value):
+            return apply(operation, *map(as_value, given))
         shared = shared and argument.shared
-        constants += argument.number is not None
+        if argument.number is not None:
+            constants += 1
     if constants:
         if constants == len(arguments) and operation != "prefer":
             return const(OPERATIONS[operation](*[argument.number for argument in arguments]))
@@ -124,13 +132,17 @@ def apply(operation: str, *given: Number) -> Value:
     return Value(operation, arguments, shared or operation == "largest")
 
 
+# The second argument that leaves the first as it is.
+_NEUTRAL = {"mul": 1, "div": 1, "pow": 1, "add": 0, "sub": 0}
+
+
 def _simplify(operation: str, arguments: tuple[Value, ...]) -> Value | None:
     first, last = arguments[0], arguments[-1]
     if operation == "select" and first.number is not None:
         return arguments[1] if first.number else last
-    if (operation, last.number) in (("mul", 1), ("div", 1), ("pow", 1), ("add", 0), ("sub", 0)):
+    if operation in _NEUTRAL and last.number == _NEUTRAL[operation]:
         return first
-    if (operation, first.number) in (("mul", 1), ("add", 0)):
+    if operation in ("mul", "add") and first.number == _NEUTRAL[operation]:
         return last
     if operation == "pow" and last.number == 2:
         return first * first
@@ -169,7 +181,7 @@ def total(indices: Sequence[Value], term: Value) -> Value:
 
 
 def select(condition: Number, then: Number, otherwise: Number) -> Value:
-    return apply("select", condition, then, otherwise)
+    return as_value(then) if condition is ONE else apply("select", condition, then, otherwise)
 
 
 def equal(a: Number, b: Number) -> Value:

@@ -9,7 +9,6 @@ from builder.definitions import Layer
 from builder.equations.equation import Equation
 from builder.equations.tree import Name, walk
 from builder.errors import Fault, ModelError
-from builder.names import key
 from builder.run_specs import as_method, as_setting
 from builder.scopes import Scope
 from builder.variables import Converter, Conveyor, Oven, Queue, Stock
@@ -113,7 +112,7 @@ def _lower_stocks(unit: Unit, frames: list[Frame]) -> None:
         symbol
         for frame in frames
         for symbol in frame.symbols.values()
-        if isinstance(symbol.variable, Stock) and not symbol.feed and key(symbol.variable.name) not in frame.arguments
+        if isinstance(symbol.variable, Stock) and not symbol.feed and symbol.key not in frame.arguments
     ]
     valves = Valves()
 

@@ -87,7 +87,7 @@ class Site(NamedTuple):
 
     def new(self) -> Value:
         """A cell of memory for each element here."""
-        return Array(tuple(map(ir.count_of, self.loops)), self.owner).at(*self.loops)
+        return Array.over(self.loops, self.owner).at(*self.loops)
 
     def buffer(self, depth: int | Extent) -> Buffer:
         """A buffer of `depth` numbers for each element here, all zero at first."""

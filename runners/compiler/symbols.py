@@ -78,19 +78,22 @@ class Symbol:
 
     def __init__(self, frame: Frame, variable: Variable) -> None:
         self.frame, self.variable = frame, variable
-        self.label = frame.prefix + variable.label
-        self.draws_as = (frame.draws_prefix or frame.prefix) + frame.scope.draws_name(variable)
-        unit, place = frame.unit, (frame.scope, key(variable.name))
+        self.label, self.key = frame.prefix + variable.label, key(variable.name)
+        unit = frame.unit
         self.override = unit.overrides.get(self.label) if frame.depth == 0 else None
-        self.feed = None if self.override and () in self.override else unit.feeds.get(place)
+        self.feed = None if self.override and () in self.override else unit.feeds.get((frame.scope, self.key))
+        self.dimensions: list[Dimension] = []
+        self.axes: tuple[Axis, ...] = ()
+        self.loops = frame.loops
         try:
-            self.dimensions = [find_dimension(unit.root.model, name) for name in variable.dimensions]
-            element_count(self.dimensions)
+            if variable.dimensions:
+                self.dimensions = [find_dimension(unit.root.model, name) for name in variable.dimensions]
+                element_count(self.dimensions)
+                self.axes = tuple([Axis.over(dimension) for dimension in self.dimensions])
+                self.loops += tuple([axis.at for axis in self.axes])
             self.model_definitions: Definitions = model_definitions(variable, self.dimensions)
         except ModelError as error:
             raise ModelError([self.fault(fault.cause) for fault in error.faults]) from None
-        self.axes = tuple([Axis.over(dimension) for dimension in self.dimensions])
-        self.loops = frame.loops + tuple([axis.at for axis in self.axes])
         self.array = self.wanted = self.new_array()
         self.inputs: Array | None = None
         self.mean: Array | None = None
@@ -99,6 +102,11 @@ class Symbol:
         self.series: Series | None = None
         self.mechanism: Any = None
         self.calls = 0
+
+    @property
+    def draws_as(self) -> str:
+        """The name that keys its random draws."""
+        return (self.frame.draws_prefix or self.frame.prefix) + self.frame.scope.draws_name(self.variable)
 
     @property
     def definitions(self) -> Definitions:
@@ -111,7 +119,7 @@ class Symbol:
         return original.mean if original.mean and self.variable.kind == "flow" else original.array
 
     def new_array(self) -> Array:
-        return Array(tuple(map(ir.count_of, self.loops)), self)
+        return Array.over(self.loops, self)
 
     def fault(self, cause: str) -> Fault:
         return Fault(cause, self.label, *self.variable.place)
@@ -123,15 +131,17 @@ class Symbol:
 
     def original(self) -> Symbol:
         """The variable that finally feeds this input, following module connections while the dimensions match."""
+        if not self.feed:
+            return self
         symbol = self
         passed: list[Symbol] = []
-        while symbol.feed and symbol.source().dimensions == symbol.dimensions:
+        while symbol.feed and (source := symbol.source()).dimensions == symbol.dimensions:
             if symbol in passed:
                 raise ModelError(
                     [self.fault("module connections go round in a loop: " + " -> ".join(link.label for link in passed))]
                 )
             passed.append(symbol)
-            symbol = symbol.source()
+            symbol = source
         return symbol
 
 

@@ -53,12 +53,20 @@ class Assignment:
         self.phase, self.held, self.accumulates = phase, held, accumulates
         involved = nodes(value, *target.arguments, *loops)
         self.size = len(involved)
-        self.folds = [node.arguments[0] for node in involved if node.operation == "fold"]
-        self.loads = [
-            node for node in involved if node.array is not None and not (accumulates and node.array is target.array)
-        ]
-        self.reads = self.may_read = dict.fromkeys([load.array for load in self.loads])
-        if any(node.operation == "prefer" for node in involved):
+        self.folds: list[Value] = []
+        self.loads: list[Value] = []
+        self.reads: dict[Array, None] = {}
+        has_options = False
+        for node in involved:
+            if node.array is not None and not (accumulates and node.array is target.array):
+                self.loads.append(node)
+                self.reads[node.array] = None
+            elif node.operation == "fold":
+                self.folds.append(node.arguments[0])
+            elif node.operation == "prefer":
+                has_options = True
+        self.may_read = self.reads
+        if has_options:
             self.may_read = self.reads | {node.array: None for node in nodes(value, every_option=True) if node.array}
 
     def replacing(self, target: Value, value: Value, loops: tuple[Value, ...]) -> Assignment:

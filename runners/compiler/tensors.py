@@ -137,11 +137,13 @@ def settle(tensor: Tensor, targets: Sequence[Axis]) -> Value:
 def align(tensors: Sequence[Tensor]) -> tuple[list[Value], tuple[Axis, ...]]:
     """Broadcast the tensors for an element-wise operation: their values over one common set of axes."""
     axes: tuple[Axis, ...] = ()
-    for tensor in tensors:
-        if len(tensor.axes) > len(axes):
-            axes = tensor.axes
+    values = []
+    for value, free in tensors:
+        values.append(value)
+        if free and len(free) > len(axes):
+            axes = free
     if not axes:
-        return [tensor.value for tensor in tensors], ()
+        return values, ()
     values = []
     for tensor in tensors:
         pairs = _pair_by_name(tensor.axes, axes)
@@ -193,9 +195,10 @@ def lower_together(site: Site, expressions: tuple[tree.Expression, ...]) -> tupl
     """The operands of one operation, over a common set of axes. The faults of all of them are raised at once."""
     tensors: list[Tensor] = []
     faults: list[Fault] = []
+    lower = site.frame.unit.lower_expression
     for expression in expressions:
         try:
-            tensors.append(site.lower(expression))
+            tensors.append(lower(site, expression))
         except ModelError as error:
             faults += error.faults
             # Inside a macro one fault is enough, and a runaway recursion must not try its other branches.
@@ -203,4 +206,4 @@ def lower_together(site: Site, expressions: tuple[tree.Expression, ...]) -> tupl
                 break
     if faults:
         raise ModelError(faults)
-    return align(beside_wildcards(site, tensors))
+    return align(beside_wildcards(site, tensors) if site.reducing else tensors)

@@ -9,7 +9,7 @@ import numpy as np
 from builder.definitions import Definitions, is_input
 from builder.dimensions import all_positions, element_count
 from builder.errors import ModelError
-from builder.names import element_label, key
+from builder.names import element_label
 from builder.variables import Definition, Flow, Positions, Stock
 from runners.compiler import ir
 from runners.compiler.curves import row_of, table_of
@@ -37,13 +37,9 @@ def lower_variable(symbol: Symbol) -> None:
 
 def _lower(symbol: Symbol) -> None:
     variable, frame = symbol.variable, symbol.frame
-    if symbol.feed or key(variable.name) in frame.arguments:
+    if symbol.feed or symbol.key in frame.arguments:
         if not symbol.feed or symbol.original() is symbol:
-            fed = (
-                settle(whole(symbol.source().original()), symbol.axes)
-                if symbol.feed
-                else frame.arguments[key(variable.name)]
-            )
+            fed = settle(whole(symbol.source().original()), symbol.axes) if symbol.feed else frame.arguments[symbol.key]
             Site.of(symbol).assign(symbol.array.at(*symbol.loops), fed)
         return
     if variable.unsupported:
@@ -135,12 +131,12 @@ def _store_numbers(symbol: Symbol, definitions: Definitions, for_equations: floa
 def _groups(symbol: Symbol, definitions: Definitions, *, with_numbers: bool) -> Iterator[tuple[Site, Definition]]:
     """One site for the whole array if one equation serves it; else one for each element that needs code."""
     in_use = list(definitions.elements.values())
-    if len(in_use) < element_count(symbol.dimensions):
+    if not in_use or len(in_use) < element_count(symbol.dimensions):
         in_use.append(definitions.shared)
     first = in_use[0]
     if all(map(is_input, in_use)):
         yield from [(Site.of(symbol), first)] if with_numbers else ()
-    elif all(
+    elif len(in_use) == 1 or all(
         other.equation.text == first.equation.text and bool(other.curve) == bool(first.curve) for other in in_use[1:]
     ):
         yield Site.of(symbol), first

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from typing import NamedTuple
 
 from builder.equations.tree import Name
@@ -23,19 +24,18 @@ def ends(flow: Symbol) -> JoinedStocks:
     """The stocks of the flow's own model that it drains and fills. A module's input stock is only a name."""
     frame = flow.frame
     if frame.ends is None:
-        frame.ends = {}
-        for stock in frame.scope.model:
-            name = key(stock.name)
+        frame.ends = defaultdict(lambda: JoinedStocks([], []))
+        for name, stock in frame.scope.model.variables.items():
             if isinstance(stock, Stock) and (frame.scope, name) not in frame.unit.feeds and name not in frame.arguments:
                 for side, flows in enumerate((stock.outflows, stock.inflows)):
                     for flow_name in flows:
-                        frame.ends.setdefault(key(flow_name), JoinedStocks([], []))[side].append(stock)
-    return frame.ends.get(key(flow.variable.name)) or JoinedStocks([], [])
+                        frame.ends[key(flow_name)][side].append(stock)
+    return frame.ends[flow.key]
 
 
 def is_own_flow(symbol: Symbol, stock: Symbol) -> bool:
     """Whether the flow belongs to the stock's module, so that the stock may limit it. A module input does not."""
-    is_input = symbol.feed or key(symbol.variable.name) in symbol.frame.arguments
+    is_input = symbol.feed or symbol.key in symbol.frame.arguments
     return isinstance(symbol.variable, Flow) and symbol.frame is stock.frame and not is_input
 
 
@@ -82,10 +82,10 @@ def flows_of(stock: Symbol) -> tuple[list[Symbol], list[Symbol]]:
     assert isinstance(variable, Stock)
 
     def find(name: str) -> Symbol:
-        symbol = stock.frame.find(stock.frame.scope.flow_name(name))
+        symbol = stock.frame.symbols.get(key(name)) or stock.frame.find(stock.frame.scope.flow_name(name))
         if symbol is None:
             raise ModelError(f"its flow is missing: {stock.frame.scope.unknown(Name((name,)))}")
-        return symbol
+        return symbol.original()
 
     return [find(name) for name in variable.inflows], [find(name) for name in variable.outflows]
 
