@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from typing import Any, TypeVar
 
 from builder.array_values import ArrayLike
+from builder.collector import paused_collector
 from builder.curves import CurveLike
 from builder.declaring import Description, Dimensions, checks_keywords, declared_fields, optional_equation, valid_name
 from builder.dimensions import Dimension
@@ -379,7 +380,8 @@ class VariableSet:
     def _declare(self, kind: type[V], name: str, value: object, description: Description, **fields: Any) -> V:
         name = valid_name(name)
         try:
-            fields |= declared_fields(self, kind, name, value, description, is_discrete="discrete" in fields)
+            with paused_collector():
+                fields |= declared_fields(self, kind, name, value, description, is_discrete="discrete" in fields)
         except ModelError as error:
             raise ModelError(error.faults, variable=name) from None
         return self.add(kind(name=name, **fields))

@@ -24,6 +24,8 @@ class Equation:
         """From a user's number, text or expression. Text that cannot be parsed is refused now."""
         if isinstance(value, Equation):
             return value
+        if isinstance(value, float):
+            return cls(tree.number(value))
         equation = cls(tree.as_expression(value))
         if isinstance(value, str):
             equation._text = value

@@ -399,7 +399,7 @@ def format_number(value: float) -> str:
 
 def to_text(expression: Expression) -> str:
     """Equation text that parses back to the same tree."""
-    return _print(expression)[0]
+    return format_number(expression.value) if isinstance(expression, Number) else _print(expression)[0]
 
 
 def _bracketed_below(level: int, expression: Expression) -> str:

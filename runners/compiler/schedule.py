@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 from builder.errors import Fault, ModelError
+from runners.compiler.hoisting import hoisted
 from runners.compiler.ir import Array
 from runners.compiler.ordering import order
 from runners.compiler.system import Assignment, Phase, System
@@ -69,6 +70,9 @@ def schedule(system: System) -> Schedule:
     )
     constants = [assignment for assignment in ordered if assignment.target.array not in varying]
     each_step = [assignment for assignment in ordered if assignment.target.array in varying]
+    each_step = [
+        part for assignment in each_step for part in (hoisted(assignment) if assignment.folds else [assignment])
+    ]
     return Schedule(system, constants, initial, each_step, set(states), set(varying))
 
 

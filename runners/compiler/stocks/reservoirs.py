@@ -48,7 +48,7 @@ def assure_outflows(stock: Symbol, valves: Valves) -> None:
     site, room = Site.of(stock), _available(stock)
     for drain in _in_serving_order(stock, valves):
         if drain.sign > 0 and _can_cut(drain.flow, stock):
-            valves[drain.flow].assured.append(share_out(drain.flow, stock, room))
+            valves[drain.flow].assured.append(_share(drain.flow, stock, room))
         room = _short(site, room) - drain.most(stock)
 
 
@@ -61,11 +61,17 @@ def cut_flows(stock: Symbol, valves: Valves) -> None:
         flow = drain.flow
         if _can_cut(flow, stock) and drain.sign > 0:
             room = available if _is_held(drain, valves) else with_all
-            valves[flow].supply.append(share_out(flow, stock, room - taken))
+            valves[flow].supply.append(_share(flow, stock, room - taken))
         elif _can_cut(flow, stock):
             others = _sum(site, [gain for other, gain in gains.items() if other is not flow])
-            valves[flow].backflow.append(share_out(flow, stock, available + others - taken, -1))
+            valves[flow].backflow.append(_share(flow, stock, available + others - taken, -1))
         taken = _short(site, taken) + drain.taken(stock)
+
+
+def _share(flow: Symbol, stock: Symbol, room: Value, sign: float = 1) -> Value:
+    # An adaptive method would take the comparisons of a running total for switches.
+    is_wider = len(flow.axes) > len(stock.axes) and not Site.of(flow).clock.is_adaptive
+    return share_out(flow, stock, room, sign, in_one_pass=is_wider and not _same_step_inputs(flow))
 
 
 def _sum(site: Site, terms: list[Value]) -> Value:

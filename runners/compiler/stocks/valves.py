@@ -13,6 +13,8 @@ from runners.compiler.system import Phase
 from runners.compiler.tensors import Tensor, bind
 from runners.compiler.traverse import substitute
 
+_FEW = 16
+
 
 @dataclass
 class Valve:
@@ -69,8 +71,11 @@ def for_flow(flow: Symbol, stock: Symbol, value: Value) -> Value:
     return rest.value
 
 
-def share_out(flow: Symbol, stock: Symbol, room: Value, sign: float = 1) -> Value:
-    """The bound that `room` puts on each element of a flow whose dimensions may differ from the stock's."""
+def share_out(flow: Symbol, stock: Symbol, room: Value, sign: float = 1, *, in_one_pass: bool = False) -> Value:
+    """The bound that `room` puts on each element of a flow whose dimensions may differ from the stock's.
+
+    `in_one_pass` is quicker for a large flow. It is for one whose equation cannot depend on a cut.
+    """
     rest = bind(Tensor(room, stock.axes), flow.axes)
     bound = ir.fold_all(rest.indices, ir.INF, lambda least: ir.at_most(rest.value, least)) if rest.axes else rest.value
     extra = Tensor(
@@ -79,9 +84,20 @@ def share_out(flow: Symbol, stock: Symbol, room: Value, sign: float = 1) -> Valu
     if not extra.axes or len(flow.axes) <= len(stock.axes):
         return ir.at_least(0, bound)
     # Several elements of the flow draw on one of the stock, and are served in order.
+    if in_one_pass and extra.size > _FEW:
+        return ir.at_least(0, bound - _running_total(flow, extra, ir.at_least(0, extra.value * sign)))
     others = extra.renamed()
     earlier = ir.select(others.position < extra.position, ir.at_least(0, others.value * sign), 0)
     return ir.at_least(0, bound - ir.total(others.indices, earlier))
+
+
+def _running_total(flow: Symbol, extra: Tensor, term: Value) -> Value:
+    """The sum of the term over the earlier elements of `extra`, in one pass for them all."""
+    site = Site.of(flow)._replace(loops=tuple(index for index in flow.loops if index not in extra.indices))
+    totals, position = site.buffer(extra.size), extra.position
+    earlier = ir.select(position > 0, totals(position - 1), 0)
+    site.assign_in_order(totals(position), earlier + term, extra.indices)
+    return earlier
 
 
 def for_stock(stock: Symbol, flow: Symbol, value: Value) -> Value:

@@ -1,0 +1,96 @@
+"""Large arrays whose elements depend on each other stay loops, and give the numbers of the unrolled equations."""
+
+import random
+
+import numpy as np
+import pytest
+
+import sd_models as sd
+from runners.compiler import hoisting, tangles, waves
+from runners.compiler.stocks import valves
+from runners.runtime.compiled_model import COMPILED_MODELS
+from runners.simulation import Simulation
+
+
+def trips(size, seed=0, method="euler"):
+    """Zones that would send out more than they hold, so that their cuts matter."""
+    model, chance = sd.Model(stop=1.5, dt=0.5, method=method), np.random.default_rng(seed)
+    zones = [model.dimension(name, size) for name in ("From", "To")]
+    model.converter("rate", chance.random((size, size)) * 8 / size, dimensions=zones)
+    model.stock("home", chance.random(size) * 10, non_negative=True, dimensions=zones[0])
+    return model, zones
+
+
+def random_network(seed):
+    chance = random.Random(seed)
+    model, zones = trips(chance.choice([3, 4, 5]), seed, chance.choice(["euler", "rk2"]))
+    model.stock("away", 0.5, non_negative=True, dimensions=zones[1])
+    model.stock("road", 0.1, non_negative=True, dimensions=zones)
+    model.flow("leaving", "rate * home[From]", out_of="home", into="road", non_negative=True, dimensions=zones)
+    model.flow("landing", "3 * road + 0.2", out_of="road", non_negative=True)
+    choices = [
+        ("SUM(landing[*, From])", None, "home", zones[:1]),
+        ("IF From = 2 THEN 1 ELSE SUM(landing[From, *])", None, "home", zones[:1]),
+        ("SUM(landing[2:3, From])", None, "home", zones[:1]),
+        ("landing[To, From]", None, "road", zones),
+        ("IF From = To OR TIME > 1 THEN 0.3 ELSE landing[To, From]", None, "road", zones),
+        ("landing[From, To - 1] / 2", None, "road", zones),
+        ("landing[1 + INT(TIME), To] / 4", None, "road", zones),
+        ("rate * away[To]", "away", "home", zones),
+        ("rate * (home[From] - 9 * away[To])", "home", "away", zones),
+        ("2 * road", "road", "away", zones),
+    ]
+    for number, (equation, source, sink, dimensions) in enumerate(chance.sample(choices, chance.randint(1, 3))):
+        one_way = " - 9" not in equation
+        model.flow(f"f{number}", equation, out_of=source, into=sink, non_negative=one_way, dimensions=dimensions)
+    return model
+
+
+@pytest.mark.parametrize("seed", range(16))
+def test_waves_give_the_numbers_of_the_unrolled_equations(seed, monkeypatch):
+    for module in (tangles, waves):
+        monkeypatch.setattr(module, "LARGE_COMPONENT", (12, 300)[seed % 2])
+    monkeypatch.setattr(COMPILED_MODELS, "get", lambda key, make: make())
+    monkeypatch.setattr(waves, "_FEWEST_IN_ALL", 10**9)
+    unrolled = sd.run(random_network(seed), engine="python")
+
+    monkeypatch.setattr(waves, "_FEWEST_IN_ALL", 0)
+    monkeypatch.setattr(waves, "_FEWEST_IN_A_LOOP", 1)
+    monkeypatch.setattr(hoisting, "_FEWEST_REPEATS", 2)
+    monkeypatch.setattr(valves, "_FEW", 1)
+    monkeypatch.delattr(tangles, "_Unrolled")
+    assert sd.run(random_network(seed), engine=("python", "native")[seed % 3 == 0]).equals(unrolled)
+
+
+def test_an_origin_destination_model_is_a_few_loops_and_serves_its_flows_in_order():
+    model, zones = trips(60)
+    model.flow("leaving", "rate * home[From]", out_of="home", non_negative=True, dimensions=zones)
+    model.flow("arriving", "SUM(leaving[*, From])", into="home", non_negative=True)
+    assert len(Simulation(model)._compiled.schedule.each_step) < 10
+
+    result = sd.run(model)
+    rate, home = (result.filter(like=name).to_numpy()[0] for name in ("rate", "home"))
+    served = np.minimum(np.cumsum(rate.reshape(60, 60) * home[:, None], axis=1), home[:, None] / 0.5)
+    leaving = np.diff(served, axis=1, prepend=0)
+    assert result.filter(like="leaving").to_numpy()[0] == pytest.approx(leaving.ravel(), abs=1e-12)
+    assert result.filter(like="home").sum(axis=1).tolist() == pytest.approx([home.sum()] * 4)
+
+
+def test_a_circle_in_a_large_array_is_named():
+    model, zones = trips(20)
+    model.converter("echo", "1 + echo[To, From]", dimensions=zones)
+    with pytest.raises(sd.ModelError, match=r"circular equations: echo\[1, 1\] -> echo\[1, 1\]"):
+        sd.run(model)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_components_are_those_of_networkx_and_follow_what_they_need(seed):
+    import networkx as nx
+
+    chance = random.Random(seed)
+    needs = {item: [chance.randrange(32) for _ in range(chance.randint(0, 3))] for item in range(30)}
+    graph = nx.DiGraph({item: [need for need in needed if need < 30] for item, needed in needs.items()})
+    found = list(tangles.components(needs))
+    assert sorted(found) == sorted(map(sorted, nx.strongly_connected_components(graph)))
+    place = {item: index for index, members in enumerate(found) for item in members}
+    assert all(place[need] <= place[item] for item, need in graph.edges)
