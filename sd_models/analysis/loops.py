@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from builder.arguments import as_count
+from builder.collector import paused_collector
 from builder.model import Model
 from runners.analysis.loops.cycles import score_loops
 from runners.analysis.loops.link_scores import LinkScores
@@ -102,8 +103,9 @@ def loops(
     """
     model = RunSettings(start, stop, dt, method, seed).applied_to(model)
     most = as_count("most", most, 1, 1_000_000)
-    links = LinkScores(model, overrides)
-    found, searched = score_loops(links, most)
+    with paused_collector():
+        links = LinkScores(model, overrides)
+        found, searched = score_loops(links, most)
     table = pd.DataFrame([loop[:4] for loop in found], columns=["group", "polarity", "share", "path"])
     counts = table.groupby("polarity").cumcount() + 1
     table.index = pd.Index([f"{_LETTERS[kind]}{count}" for kind, count in zip(table["polarity"], counts)], name="loop")

@@ -53,7 +53,7 @@ def _subgraph(graph: nx.DiGraph, members: list[int]) -> nx.DiGraph:
 
 def _all_loops(graph: nx.DiGraph, most: int, deadline: float) -> list[Loop] | None:
     # A group has at least this many loops.
-    if graph.number_of_edges() - len(graph) + 1 > most:
+    if graph.number_of_edges() - len(graph) + 1 > most or _has_more_loops(graph, most):
         return None
     found: list[Loop] = []
     for cycle in nx.simple_cycles(graph):
@@ -61,6 +61,24 @@ def _all_loops(graph: nx.DiGraph, most: int, deadline: float) -> list[Loop] | No
         if len(found) > most or (len(found) > 50 and time.monotonic() > deadline):
             return None
     return found
+
+
+def _has_more_loops(graph: nx.DiGraph, most: int) -> bool:
+    """True only if it surely has. Counts, without listing them, the loops that run back once in a depth-first order."""
+    order = list(nx.dfs_postorder_nodes(graph))[::-1]
+    place = {node: index for index, node in enumerate(order)}
+    forward = [[place[effect] for effect in graph[node] if place[effect] > place[node]] for node in order]
+    count = 0
+    for start, node in enumerate(order):
+        if ends := [place[cause] for cause in graph.pred[node] if place[cause] >= start]:
+            paths = [0] * len(order)
+            paths[start] = 1
+            for at in range(start, max(ends)):
+                for later in forward[at] if paths[at] else ():
+                    paths[later] += paths[at]
+            if (count := count + sum(paths[end] for end in ends)) > most:
+                return True
+    return False
 
 
 def _strong_loops(links: LinkScores, graph: nx.DiGraph, budget: float) -> list[Loop]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from itertools import accumulate
+from itertools import accumulate, compress
 from typing import Any
 
 import numpy as np
@@ -76,8 +76,9 @@ class LinkScores:
             return
         expected = dict(zip(plain.columns, plain.run()[0, 0]))
         pairs = [(name, expected[name], value) for name, value in zip(derived.columns, last) if name in expected]
-        if wrong := [name for name, a, b in pairs if not np.isclose(a, b, rtol=1e-6, atol=1e-9, equal_nan=True)]:
-            raise _unsupported(wrong)
+        agree = np.isclose([a for _, a, _ in pairs], [b for _, _, b in pairs], rtol=1e-6, atol=1e-9, equal_nan=True)
+        if not agree.all():
+            raise _unsupported(name for name, _, _ in compress(pairs, ~agree))
 
     def _follows_equation(self, flows: list[str]) -> np.ndarray:
         """By time and node: whether its equation gives its value. A flow that is cut does not follow its equation."""
@@ -100,20 +101,19 @@ class LinkScores:
             # Between arrays, only the run shows which elements are joined.
             if kind == "equation" and probed.size(cause) == probed.size(effect) == 1:
                 self.scores[self.first[cause], self.first[effect]] = np.zeros(len(self.times))
-        effects = [node for label in probed.shadows for node in self.nodes(label).tolist()]
+        effects = np.array([node for label in probed.shadows for node in self.nodes(label).tolist()], int)
         weights = np.where(follows & (self.change != 0), 1 / np.abs(self.change), 0)
-        for selection, (columns, changes) in enumerate(partial):
-            causes = {
-                reader: self.first[label] + selection - start
-                for label, start in first.items()
-                if 0 <= selection - start < probed.size(label)
-                for reader in probed.graph.succ[label]
-            }
-            for column, change in zip(columns, changes.T):
-                effect = effects[column]
-                if (node := causes.get(self.label_of[effect])) is not None:
-                    score = change * weights[:, effect] * np.sign(self.change[:, node])
-                    self.scores[node, effect] = np.nan_to_num(score)
+        # For each selection, the node that it selects among the inputs of each variable.
+        selected: list[dict[str, int]] = [{} for _ in range(partial.count)]
+        for label, start in first.items():
+            for by_reader, node in zip(selected[start:], self.nodes(label).tolist()):
+                by_reader.update(dict.fromkeys(probed.graph.succ[label], node))
+        for by_reader, (columns, changes) in zip(selected, partial):
+            moved = effects[columns]
+            causes = np.array([by_reader.get(self.label_of[effect], -1) for effect in moved.tolist()], int)
+            causes, moved, changes = causes[causes >= 0], moved[causes >= 0], changes[:, causes >= 0]
+            scores = np.nan_to_num(changes * weights[:, moved] * np.sign(self.change[:, causes]))
+            self.scores.update(zip(zip(causes.tolist(), moved.tolist()), scores.T.copy()))
 
     def _flows_of(self, stock: str) -> list[tuple[str, int]]:
         links = self.probed.all_links.pred[stock].items()

@@ -211,7 +211,7 @@ class PartialChanges:
                 base = shadows(NONE_SELECTED)
                 for selection, found in enumerate(self._found):
                     change = shadows(selection) - base
-                    columns = np.flatnonzero(change)
+                    columns = np.flatnonzero(change != 0)
                     found.append((columns, change[columns]))
                 shadows(ALL_SELECTED)
         self.values = np.array([[rows[step - back] for step in self.steps] for back in (1, 0)])

@@ -1,8 +1,10 @@
+import networkx as nx
 import numpy as np
 import pytest
 from pytest import approx
 
 import sd_models as sd
+from runners.analysis.loops.cycles import _has_more_loops
 
 
 def test_logistic_growth_changes_its_dominant_loop_at_half_of_k(logistic):
@@ -99,3 +101,17 @@ def test_a_goal_with_a_loop_of_its_own_leaves_the_goal_seeking_loop_balancing(sy
     assert found.table["polarity"][found.table["path"].str.contains("gap")].tolist() == ["balancing"]
     by_hand = -(run["capacity"].diff() / run["gap"].diff()).abs()
     assert found.links["capacity", "gap"].to_numpy() == approx(by_hand.to_numpy()[1:])
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_the_quick_count_of_loops_never_passes_the_true_one(seed):
+    graph = nx.gnp_random_graph(8, 0.35, seed=seed, directed=True)
+    assert not _has_more_loops(graph, len(list(nx.simple_cycles(graph))))
+
+
+def test_the_quick_count_sees_the_loops_of_a_ring_of_forks():
+    """Each of 30 forks has two ways through, so there are 2^30 loops, over only 120 links."""
+    ways = [(fork, (fork, side), (fork + 1) % 30) for fork in range(30) for side in "ab"]
+    graph = nx.DiGraph([link for way in ways for link in (way[:2], way[1:])])
+    assert _has_more_loops(graph, 2**30 - 1)
+    assert not _has_more_loops(graph, 2**30)
