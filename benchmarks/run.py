@@ -16,12 +16,13 @@ import guild_sweep
 import large_models
 import large_sweeps
 import live_page
-import llvmlite.binding
 import maths_sweep
 import real_models
 import streaming
 import vensim_models
 from common import CORPUS, Row
+
+from runners.engines.native.machine_code import vector_width
 
 
 def measure_streaming() -> Iterator[Row]:
@@ -67,6 +68,8 @@ def print_rows(name: str) -> bool:
     processor, all_met = os.environ.get("SD_MODELS_PROCESSOR"), True
     limit = f" ({'AVX2' if processor == 'x86-64-v3' else processor})" if processor else ""
     try:
+        if processor == "x86-64-v3" and vector_width() != 4:
+            raise RuntimeError("SD_MODELS_PROCESSOR has not limited our own code to AVX2")
         for work, *cells, met in PARTS[name]():
             all_met &= met is None or bool(met)
             print(
@@ -91,7 +94,7 @@ def main(names: list[str]) -> int:
     if not set(names) <= PARTS.keys():
         sys.exit(f"the parts are {', '.join(PARTS)}")
     os.environ["SD_MODELS_CACHE"] = "off"
-    has_avx512 = llvmlite.binding.get_host_cpu_features().get("avx512f") and not os.environ.get("SD_MODELS_PROCESSOR")
+    has_avx512 = vector_width() == 8 and not os.environ.get("SD_MODELS_PROCESSOR")
     print(HEADING, end="", flush=True)
     met = []
     for name in names or PARTS:
