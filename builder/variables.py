@@ -141,7 +141,7 @@ class Variable(tree.Operand):
     def replace_fields(self, **values: Any) -> None:
         """Sets fields as they are given. Unlike an edit, this leaves elements, sliders and linked data alone."""
         vars(self).update(values)
-        for derived in ("fingerprint", "mentioned"):
+        for derived in ("_digested", "mentioned"):
             vars(self).pop(derived, None)
 
     def _drop_what_hides(self, edited: str) -> None:
@@ -155,10 +155,16 @@ class Variable(tree.Operand):
             warn(f"'{self.label}' is edited, but the link to '{link}' will set it again once it is saved and loaded")
         self.sliders, self.linked, self.linked_from = {}, {}, ""
 
-    @cached_property
+    @property
     def fingerprint(self) -> bytes:
         """A digest of the fields that bear on a run."""
-        return blake2b(repr((self.kind, _run_fields(self.kind)(self))).encode(errors="surrogatepass")).digest()
+        state = vars(self)
+        digest, layers = state.get("_digested", (b"", None))
+        # Assigning to a field drops the digest, but these three can also be changed in place.
+        if layers != (self.elements, self.sliders, self.linked):
+            digest = blake2b(repr((self.kind, _run_fields(self.kind)(self))).encode(errors="surrogatepass")).digest()
+            state["_digested"] = digest, ({**self.elements}, {**self.sliders}, {**self.linked})
+        return digest
 
     @cached_property
     def mentioned(self) -> frozenset[str]:

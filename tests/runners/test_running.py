@@ -73,6 +73,26 @@ def test_only_what_changes_the_numbers_needs_a_new_compile(foxes):
     assert len(seen) == 6
 
 
+def test_an_edit_in_place_is_noticed_after_a_run():
+    model = sd.Model(stop=1)
+    sizes = model.converter("sizes", [1, 2], dimensions=model.dimension("Site", 2))
+    assert sd.run(model).iloc[0].tolist() == [1, 2]
+    sizes.sliders[0,] = sizes.elements[1,]
+    assert sd.run(model).iloc[0].tolist() == [2, 2]
+    sizes.sliders.clear()
+    sizes.elements[1,] = sizes.elements[0,]
+    assert sd.run(model).iloc[0].tolist() == [1, 1]
+
+
+def test_connecting_a_module_is_noticed_after_a_run(foxes):
+    region = sd.Model(stop=1)
+    region.module("north", foxes)
+    region.converter("slow", 0.125), region.converter("fast", 8)
+    for name in ("slow", "fast"):
+        region.connect("north.growth rate", name)
+        assert sd.run(region, variables="north.growth rate").iloc[0, 0] == region[name].equation.number
+
+
 def test_run_specs_may_be_constants_of_the_model():
     model = sd.Model(start="first", stop="first + length", dt="1 / 2")
     model.converter("first", 2000)

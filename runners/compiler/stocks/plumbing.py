@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from operator import attrgetter
 from typing import NamedTuple
 
 from builder.equations.tree import Name
@@ -13,6 +14,8 @@ from runners.compiler import ir
 from runners.compiler.ir import Array, Value
 from runners.compiler.symbols import Symbol
 from runners.compiler.tensors import bind, whole
+
+_is_discrete = attrgetter("discrete")
 
 
 class JoinedStocks(NamedTuple):
@@ -40,7 +43,7 @@ def is_own_flow(symbol: Symbol, stock: Symbol) -> bool:
 
 
 def is_driven(flow: Symbol) -> bool:
-    return any(stock.discrete for stock in ends(flow).sources)
+    return any(map(_is_discrete, ends(flow).sources))
 
 
 def leak_of(flow: Symbol) -> Leak | None:
@@ -55,10 +58,8 @@ def leak_of(flow: Symbol) -> Leak | None:
 
 
 def is_one_way(flow: Symbol) -> bool:
-    joined = ends(flow)
-    return getattr(flow.variable, "non_negative", False) or any(
-        stock.discrete for stock in joined.sources + joined.sinks
-    )
+    sources, sinks = ends(flow)
+    return getattr(flow.variable, "non_negative", False) or any(map(_is_discrete, sources + sinks))
 
 
 def is_limited(flow: Symbol) -> bool:
@@ -66,14 +67,14 @@ def is_limited(flow: Symbol) -> bool:
     sources, sinks = ends(flow)
     if any(stock.non_negative or stock.discrete for stock in sources):
         return True
-    return any(_limits_inflow(stock, is_one_way(flow)) for stock in sinks)
+    return any(_limits_inflow(stock, flow) for stock in sinks)
 
 
-def _limits_inflow(stock: Stock, one_way: bool) -> bool:
+def _limits_inflow(stock: Stock, flow: Symbol) -> bool:
     belt = stock.discrete
     if isinstance(belt, Conveyor):
         return bool(belt.capacity or belt.inflow_limit or belt.arrest)
-    return belt is not None or (stock.non_negative and not one_way)
+    return belt is not None or (stock.non_negative and not is_one_way(flow))
 
 
 def flows_of(stock: Symbol) -> tuple[list[Symbol], list[Symbol]]:
