@@ -4,7 +4,7 @@
 //   limits: [low, high] for the axes x, left and right; interval: the time between a table's rows, or null for every DT
 
 import { get } from "./api.js";
-import { makeDisplay } from "./display.js";
+import { makeDisplay, titleOf } from "./display.js";
 import { make, readable } from "./dom.js";
 
 export const MOST_ELEMENTS = 6;
@@ -29,9 +29,6 @@ export function describe(name) {
 }
 
 export const choiceOf = (variable) => ({ columns: variable.columns.slice(0, MOST_ELEMENTS) });
-
-export const titleOf = ({ title, series }) =>
-  title || series.map((one) => readable(one.title || one.column)).join(", ");
 
 /** The description of the variable that has this column, or null. */
 export async function variableOf(column) {
@@ -81,20 +78,11 @@ export class Chart {
   show(choice, variable) {
     Object.assign(this, { choice, variable, display: displayOf(choice, this.model) });
     const { display } = this;
-    const isWhole = variable && display.series.length > 1;
-    const isPair = display.type === "scatter" && display.series.length === 2 && !display.title;
-    this.name = isWhole ? variable.name : (display.series[0]?.column ?? "");
-    if (isPair)
-      this.title = display.series
-        .toReversed()
-        .map((one) => titleOf({ series: [one] }))
-        .join(" against ");
-    else this.title = (isWhole ? readable(variable.name) : titleOf(display)) || "New chart";
-    const shortened = (one) => ({ ...one, title: one.column.slice(variable.name.length) });
-    const series = isWhole ? display.series.map(shortened) : display.series;
+    this.name = variable && display.series.length > 1 ? variable.name : (display.series[0]?.column ?? "");
+    this.title = titleOf(display) || "New chart";
     const heading = make("div", { className: "top" }, ...this.head(this));
     this.view?.destroy();
-    this.view = makeDisplay({ ...display, series, title: this.title }, this.model, heading);
+    this.view = makeDisplay({ ...display, title: this.title }, this.model, heading);
     if (variable?.columns.length > 1) heading.after(this.#elementChooser());
     this.element.dataset.chart = this.name;
     this.element.replaceChildren(this.view.element);

@@ -2,7 +2,8 @@
 
 import { isRecord, keepInAddress } from "./address.js";
 import { editChart } from "./chart-editor.js";
-import { Chart, MOST_COLUMNS, TYPES, choiceOf, describe, titleOf, variableOf } from "./chart.js";
+import { Chart, MOST_COLUMNS, TYPES, choiceOf, describe, variableOf } from "./chart.js";
+import { titleOf } from "./display.js";
 import { button, byId, make, readable, reporting } from "./dom.js";
 
 const [FIRST_DISPLAYS, MOST_CHARTS] = [3, 40];
@@ -37,7 +38,7 @@ async function checked(found, model, lost) {
   if (Array.isArray(found.right)) choice.right = found.right.filter(isText);
   for (const axis of ["x", "left", "right"]) {
     const ends = found.limits?.[axis];
-    if (Array.isArray(ends) && ends.length === 2 && ends.every(isLimit))
+    if (Array.isArray(ends) && ends.length === 2 && ends.every(isLimit) && (ends.includes(null) || ends[0] < ends[1]))
       choice.limits = { ...choice.limits, [axis]: ends };
     else if (ends !== undefined) refuse("the limits of an axis");
   }
@@ -84,6 +85,7 @@ export class Charts {
 
   /** Brings the chart into view, or else the one that already shows the same. */
   async add(choice) {
+    byId("charts").querySelector(".large")?.classList.remove("large");
     let chart = this.all.find((other) => JSON.stringify(other.choice) === JSON.stringify(choice));
     if (!chart) {
       if (this.all.length >= MOST_CHARTS) throw new Error(`There are ${MOST_CHARTS} charts already; remove one first.`);
@@ -115,10 +117,11 @@ export class Charts {
 
   #listOffers() {
     const group = (label, options) => options.length && make("optgroup", { label }, ...options);
+    const titles = this.model.displays.map(signature);
     const authors = this.model.displays.map((display, index) => {
-      return (
-        display.series.length && new Option(signature(display) + (display.kind === "table" ? " (table)" : ""), index)
-      );
+      const isShared = display.title && titles.filter((title) => title === titles[index]).length > 1;
+      const label = isShared ? `${titles[index]}: ${signature({ ...display, title: "" })}` : titles[index];
+      return display.series.length && new Option(label + (display.kind === "table" ? " (table)" : ""), index);
     });
     const groups = [
       group(
@@ -139,6 +142,7 @@ export class Charts {
       return [
         make(variable ? "button" : "h3", { className: "name", title, onclick: variable && select }, title),
         make("span", { className: "hint" }, variable?.units),
+        button("⤢", `Enlarge the chart of ${title}, or shrink it again`, () => chart.element.classList.toggle("large")),
         button("✎", `Edit the chart of ${title}`, () => this.#edit(chart), "quiet edit"),
         button("×", `Remove the chart of ${title}`, () => this.#remove(chart)),
       ];

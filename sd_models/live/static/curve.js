@@ -1,12 +1,11 @@
 // A graphical function that is redrawn by dragging, by the arrow keys or by typing. Its x values never move.
 
-import { button, formatNumber, make, numberBox, readable, tidy } from "./dom.js";
+import { button, clamp, formatNumber, make, numberBox, readable, tidy } from "./dom.js";
 import { Plot, extent, valueRange } from "./plot.js";
 
 const MOST_POINTS_MARKED = 40;
 const ACROSS = { ArrowLeft: -1, ArrowRight: 1, Home: -Infinity, End: Infinity };
 const UPWARDS = { ArrowUp: 1, ArrowDown: -1, PageUp: 10, PageDown: -10 };
-const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
 
 /** The element fills its parent. Without a scenario the curve is only shown. */
 export function makeCurveEditor(curve, scenario) {

@@ -4,18 +4,37 @@ import { make, readable } from "./dom.js";
 import { Graph } from "./graph.js";
 import { Table } from "./table.js";
 
+const labelOf = (series) => readable(series.title || series.column);
+
+/** The array that several series are all elements of, or "". */
+function arrayOf(series) {
+  const [first, ...others] = series.map((one) => labelOf(one).match(/^(.+)\[.*\]$/)?.[1]);
+  return (others.length && others.every((other) => other === first) && first) || "";
+}
+
+export function titleOf({ title, type, series }) {
+  const listed = (some) => arrayOf(some) || some.map(labelOf).join(", ");
+  if (title) return title;
+  return type === "scatter" && series.length > 1
+    ? `${listed(series.slice(1))} against ${labelOf(series[0])}`
+    : listed(series);
+}
+
 /** The element fills its parent. `heading` stands in place of the title. Only a comparative display shows earlier runs. */
 export function makeDisplay(display, model, heading = display.title && make("h3", {}, display.title)) {
-  const series = display.series.map((one) => ({ ...one, title: readable(one.title || one.column) }));
+  // An array is named once, and its series by their elements alone.
+  const array = display.type === "scatter" ? "" : arrayOf(display.series);
+  const series = display.series.map((one) => ({ ...one, title: labelOf(one).slice(array.length) }));
   const columns = [...new Set(series.map((one) => one.column))];
   const needed = display.type === "scatter" ? 2 : 1;
   const Kind = display.kind === "table" ? Table : Graph;
   const view = series.length < needed ? null : new Kind({ ...display, series }, model);
   const lack = needed > 1 ? "Plotting one variable against another takes two." : "There is no variable to show.";
   const parts = view?.parts ?? [make("p", { className: "hint nothing" }, lack)];
+  const subtitle = array && array !== display.title && make("p", { className: "hint" }, array);
   const notes = display.notes?.length && make("p", { className: "hint notes" }, display.notes.join(" "));
   return {
-    element: make("figure", { className: "display" }, heading, ...parts, notes),
+    element: make("figure", { className: "display" }, heading, subtitle, ...parts, notes),
     columns,
     draw(runs) {
       // A display that is newer than the run waits for the next.

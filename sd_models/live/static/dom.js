@@ -67,6 +67,8 @@ export function formatValue(value, format) {
   return (as === "currency" ? "$" : "") + text.replace(/^-(?=[0.]*$)/, "") + scale + (isPercent ? "%" : "");
 }
 
+export const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
+
 /** Without the noise that binary arithmetic leaves in the last digits. */
 export const tidy = (value, digits = 12) => Number(value.toPrecision(digits));
 

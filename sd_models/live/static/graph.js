@@ -145,7 +145,7 @@ export class Graph {
     }
     const whole = [data[0][0], Math.max(data[0].at(-1), ...this.#runs.map((run) => run.stop ?? -Infinity))];
     const across = limited(whole[0] < whole[1] ? whole : [whole[0], whole[0] + 1], this.display.from, this.display.to);
-    this.end = across[1];
+    [this.times, this.end] = [data[0], across[1]];
     const isCut = across[0] > whole[0] || across[1] < whole[1];
     const inSight = (values) =>
       isCut ? values.filter((_, at) => data[0][at] >= across[0] && data[0][at] <= across[1]) : values;
@@ -186,7 +186,7 @@ export class Graph {
       const [[xs, ys], { scale }] = [plot.data.at(-1), this.series.at(-1)];
       const distances = xs.map((x, at) => Math.hypot(plot.valToPos(x, "x") - left, plot.valToPos(ys[at], scale) - top));
       time = current.times[distances.indexOf(extent([distances])[0])];
-    } else if (plot && left >= 0 && this.display.type !== "bar") time = plot.data[0][idx];
+    } else if (plot && left >= 0 && this.display.type !== "bar") time = this.times[idx];
     if (time === this.pointed) return;
     this.pointed = time;
     this.#writeLegend();

@@ -1,10 +1,12 @@
 // uPlot, set up as all our charts have it.
 
-import { formatNumber } from "./dom.js";
+import { clamp, formatNumber } from "./dom.js";
 
 const FONT = "11px system-ui, sans-serif";
 const AXIS = { stroke: "#56636f", font: FONT, labelFont: FONT, labelSize: 15, gap: 5, ticks: { show: false } };
 const [LETTER_WIDTH, LINE_HEIGHT] = [6.2, 12];
+// In lengths of the axis.
+const FARTHEST = 1e4;
 
 /** With as many digits as tell the ticks apart. */
 function tickLabels(ticks) {
@@ -39,6 +41,12 @@ export function valueRange([low, high]) {
   return [bottom, high <= 0 && high > low / 2 ? 0 : high + margin];
 }
 
+/** uPlot never finishes with the ticks of a range that floats can hardly divide. */
+function divisible([low, high]) {
+  const least = Math.max(1e-10 * Math.abs(low), 1e-290);
+  return high - low >= least ? [low, high] : [low, low + least];
+}
+
 /** uPlot finds no ticks for very large or very small values, so those are drawn in units of a power of ten. */
 function unitOf([low, high]) {
   const size = Math.max(Math.abs(low), Math.abs(high));
@@ -67,8 +75,8 @@ function freePath(plot, index) {
  */
 export class Plot {
   #layout;
-  #ranges;
-  #units;
+  #ranges = {};
+  #units = {};
 
   constructor(element, onCursor = () => {}) {
     Object.assign(this, { element, onCursor });
@@ -82,11 +90,15 @@ export class Plot {
 
   /** `ranges` are the [low, high] of each scale, by name. */
   draw(layout, data, ranges) {
-    this.#ranges = ranges;
-    this.#units = Object.fromEntries(Object.entries(ranges).map(([scale, range]) => [scale, unitOf(range)]));
+    for (const [scale, range] of Object.entries(ranges)) {
+      this.#ranges[scale] = divisible(range);
+      this.#units[scale] = unitOf(this.#ranges[scale]);
+    }
     const inUnits = (values, scale) => {
-      const unit = this.#units[scale];
-      return unit === 1 ? values : values.map((value) => value && value / unit);
+      const [[low, high], unit] = [this.#ranges[scale], this.#units[scale]];
+      // A canvas loses a line, or labours over its dashes, if it goes vastly far beyond a fixed axis.
+      const reach = FARTHEST * (high - low);
+      return values.map((value) => (value === null ? null : clamp(value, low - reach, high + reach) / unit));
     };
     const { lines, paired } = layout;
     const scaled = paired

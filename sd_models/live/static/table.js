@@ -1,6 +1,6 @@
 // A table of some series for some runs, a page of times at once.
 
-import { formatNumber, formatValue, make, tidy } from "./dom.js";
+import { clamp, formatNumber, formatValue, make, tidy } from "./dom.js";
 
 const PAGE = 60;
 // A run with more times than this may have been thinned, and its flows cannot then be summed.
@@ -20,7 +20,7 @@ function placeOf(times, time) {
 
 /** The first time of each interval, and the last of the run. */
 function reportedTimes(times, interval) {
-  if (!(interval > 0)) return Array.from(times);
+  if (!(interval > times[1] - times[0])) return Array.from(times);
   const turn = (time) => Math.floor((time - times[0]) / interval + 1e-9);
   return Array.from(times).filter((time, at) => !at || at === times.length - 1 || turn(time) > turn(times[at - 1]));
 }
@@ -67,7 +67,7 @@ export class Table {
       (at) => tidy(times[at]) >= (from ?? -Infinity) && tidy(times[at]) <= (to ?? Infinity),
     );
     const lastPage = Math.max(0, Math.ceil((asked.length - 1) / PAGE) - 1);
-    this.#page = Math.max(0, Math.min(this.#page, lastPage));
+    this.#page = clamp(this.#page, 0, lastPage);
     // Pages share their last time with the next, so that no page holds the end of a run alone.
     const places = asked.slice(this.#page * PAGE, (this.#page + 1) * PAGE + 1);
     const isSummed = summed && this.#runs.every((run) => run.times.length <= MOST_WHOLE);

@@ -289,7 +289,11 @@ def test_a_reload_or_a_link_restores_the_controls_and_the_users_charts(visit, fi
         "curves": {"level": [1]},
         "changes": [{"time": 0.5, "values": {"rate": 1}}],
         "specs": {"dt": -1},
-        "charts": [{"columns": ["drain", "gone"], "limits": {"left": ["a", {}]}}],
+        "charts": [
+            {"columns": ["drain", "gone"], "limits": {"left": ["a", {}]}},
+            # Axes too short for any tick must not hang the page.
+            {"columns": ["tank"], "limits": {"x": [0, 1e-320], "left": [1, 1 + 3e-16]}},
+        ],
     }
     page.goto(page.url.partition("#")[0] + "#" + quote(json.dumps(state)))
     for name in (markup, "tank", "proto", "level", "time 0.5", "dt", "gone", "limits"):
