@@ -79,13 +79,14 @@ export class Charts {
     [this.all, this.#first] = [charts, JSON.stringify(first)];
     byId("charts").replaceChildren(...charts.map((chart) => chart.element));
     byId("editor").close();
+    this.#enlarge(null);
     this.#listOffers();
     this.#changed();
   }
 
   /** Brings the chart into view, or else the one that already shows the same. */
   async add(choice) {
-    byId("charts").querySelector(".large")?.classList.remove("large");
+    this.#enlarge(null);
     let chart = this.all.find((other) => JSON.stringify(other.choice) === JSON.stringify(choice));
     if (!chart) {
       if (this.all.length >= MOST_CHARTS) throw new Error(`There are ${MOST_CHARTS} charts already; remove one first.`);
@@ -142,12 +143,19 @@ export class Charts {
       return [
         make(variable ? "button" : "h3", { className: "name", title, onclick: variable && select }, title),
         make("span", { className: "hint" }, variable?.units),
-        button("⤢", `Enlarge the chart of ${title}, or shrink it again`, () => chart.element.classList.toggle("large")),
+        button("⤢", `Enlarge the chart of ${title}, or shrink it again`, () => this.#enlarge(chart)),
         button("✎", `Edit the chart of ${title}`, () => this.#edit(chart), "quiet edit"),
         button("×", `Remove the chart of ${title}`, () => this.#remove(chart)),
       ];
     };
     return new Chart(this.model, head, (chart) => this.all.includes(chart) && this.#changed());
+  }
+
+  /** Null, or the chart that is large already, shrinks it. */
+  #enlarge(chart) {
+    this.large = chart === this.large ? null : chart;
+    for (const other of this.all) other.element.classList.toggle("large", other === this.large);
+    byId("model").classList.toggle("enlarged", Boolean(this.large));
   }
 
   #edit(chart) {
@@ -161,6 +169,7 @@ export class Charts {
   #remove(chart) {
     this.all = this.all.filter((other) => other !== chart);
     chart.destroy();
+    this.#enlarge(null);
     byId("add-chart").focus({ preventScroll: true });
     this.#changed();
   }

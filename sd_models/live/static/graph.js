@@ -5,8 +5,6 @@ import { Plot, extent, valueRange } from "./plot.js";
 
 const DASHES = { solid: [], dashed: [8, 4], dotted: [2, 3], dot_dashed: [8, 3, 2, 3] };
 const NEUTRAL = "#56636f";
-// A value this small beside the rest of its line is drawn on the axis, and its digits only distract.
-const NEGLIGIBLE = 1e-12;
 const pale = (colour, percent) => `color-mix(in srgb, ${colour} ${percent}%, white)`;
 
 /** A number beyond 1e300 would overflow the axis, so it is a gap. */
@@ -15,6 +13,11 @@ function drawable(numbers) {
   for (let index = 0; index < values.length; index++)
     values[index] = Math.abs(numbers[index]) < 1e300 ? numbers[index] : null;
   return values;
+}
+
+/** A value this small beside the rest of its line is drawn on the axis, and its digits only distract. */
+function isNegligible(value, line) {
+  return value && Math.abs(value) < 1e-9 && line.some((other) => Math.abs(value) < 1e-12 * Math.abs(other));
 }
 
 /** Widens a range to round numbers, for a scale of which only the ends are written. */
@@ -41,6 +44,34 @@ function rangeOf(series, lists, finish = (range) => range) {
   return limited(finish(valueRange(extent([...lists, ...zero]))), given("low", Math.min), given("high", Math.max));
 }
 
+/** Its elements are kept while only their text changes, which spares the browser work at each move of a slider. */
+class Legend {
+  element = make("div", { className: "legend" });
+
+  /** An entry is {label} and perhaps {looks, value, isGap}. */
+  write(entries) {
+    const shape = JSON.stringify(entries.map(({ looks, value, isGap }) => [looks, Boolean(value), isGap]));
+    if (shape !== this.shape) {
+      this.shape = shape;
+      this.texts = entries.map(() => ({ label: new Text(), value: new Text() }));
+      const spans = entries.map(({ looks, value, isGap }, index) => {
+        const parts = [
+          looks && swatch(looks),
+          this.texts[index].label,
+          value && make("b", {}, this.texts[index].value),
+        ];
+        return make("span", { className: isGap ? "gap" : "" }, ...parts);
+      });
+      this.element.replaceChildren(...spans);
+    }
+    this.texts.forEach((texts, index) => {
+      for (const [part, text] of Object.entries(texts)) {
+        if (text.data !== entries[index][part]) text.data = entries[index][part] ?? "";
+      }
+    });
+  }
+}
+
 export class Graph {
   #lines = [];
   #runs = [];
@@ -63,8 +94,8 @@ export class Graph {
       };
     });
     const area = make("div", { className: "plot", role: "img", ariaLabel: this.#description() });
-    this.legend = make("div", { className: "legend" });
-    this.parts = [area, this.legend];
+    this.legend = new Legend();
+    this.parts = [area, this.legend.element];
     this.plot = new Plot(area, ({ cursor }) => this.#point(cursor));
   }
 
@@ -198,35 +229,32 @@ export class Graph {
     const time = this.pointed ?? current.times.findLast((one) => one <= (this.end ?? Infinity)) ?? current.times.at(-1);
     const valueOf = (run, values, format) => {
       const value = values[run.times.findIndex((other) => Math.abs(other - time) <= 1e-12 * Math.abs(time))];
-      const size = Math.max(...extent([values]).map(Math.abs));
-      const isNegligible = value && Math.abs(value) < Math.min(NEGLIGIBLE * size, 1e-9);
-      return make("b", {}, isNegligible ? "≈ 0" : formatValue(value, format));
+      return isNegligible(value, values) ? "≈ 0" : formatValue(value, format);
     };
-    const isAlone = this.series.length === 1;
-    const entries = [];
-    if (this.across) {
-      entries.push([this.across.title, valueOf(current, this.#lines.at(-1).xs, this.across.format)]);
+    const units = this.model.timeUnits && ` (${this.model.timeUnits})`;
+    const entries = [{ label: `At time ${formatNumber(time, 8)}${units}` }];
+    const gaps = this.#lines.map(({ run, ys }) => (run === current ? ys.indexOf(null) : -1)).filter((at) => at >= 0);
+    if (gaps.length) {
+      entries.push({ label: `No finite value at time ${formatNumber(current.times[Math.min(...gaps)])}`, isGap: true });
     }
-    const isByRun = isAlone && (this.#runs.length > 1 || this.series[0].title === this.display.title);
-    if (isByRun && this.series[0].title !== this.display.title) entries.push([`${this.series[0].title}:`]);
+    if (this.across) {
+      entries.push({ label: this.across.title, value: valueOf(current, this.#lines.at(-1).xs, this.across.format) });
+    }
+    const isAlone = this.series.length === 1;
+    const isNamedAbove = this.series[0].title === this.display.title;
+    const isByRun = isAlone && (this.#runs.length > 1 || isNamedAbove);
+    if (isByRun && !isNamedAbove) entries.push({ label: `${this.series[0].title}:` });
     const hasBothSides = new Set(this.series.map((series) => series.side)).size > 1;
     for (const { run, series, looks, ys } of this.#lines.filter((line) => isAlone || line.run === current)) {
       const number = this.display.type === "bar" && !isAlone ? `${this.series.indexOf(series) + 1}. ` : "";
       const side = hasBothSides && series.side === "right" ? " (right)" : "";
-      entries.push([swatch(looks), isByRun ? run.name : number + series.title + side, valueOf(run, ys, series.format)]);
+      const label = isByRun ? run.name : number + series.title + side;
+      entries.push({ looks, label, value: valueOf(run, ys, series.format) });
     }
-    for (const run of isAlone ? [] : this.#runs.slice(0, -1))
-      entries.push([swatch({ ...run, colour: NEUTRAL }), run.name]);
-    const gaps = this.#lines
-      .map(({ run, ys }) => (run === current ? ys.indexOf(null) : -1))
-      .filter((index) => index >= 0);
-    const gap = gaps.length ? [`No finite value at time ${formatNumber(current.times[Math.min(...gaps)])}`] : [];
-    const units = this.model.timeUnits && ` (${this.model.timeUnits})`;
-    this.legend.replaceChildren(
-      make("span", {}, `At time ${formatNumber(time, 8)}${units}`),
-      ...gap.map((text) => make("span", { className: "gap" }, text)),
-      ...entries.map((parts) => make("span", {}, ...parts)),
-    );
+    for (const { name, dash } of isAlone ? [] : this.#runs.slice(0, -1)) {
+      entries.push({ looks: { colour: NEUTRAL, dash }, label: name });
+    }
+    this.legend.write(entries);
   }
 
   destroy() {

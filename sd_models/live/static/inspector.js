@@ -44,6 +44,7 @@ export class Inspector {
     ];
     this.#panel.replaceChildren(...parts.filter(Boolean));
     this.#panel.hidden = false;
+    byId("model").classList.add("inspecting");
   }
 
   /** The graphical function of this element. One that cannot be redrawn is only shown. */
@@ -73,5 +74,6 @@ export class Inspector {
     this.#panel.replaceChildren();
     this.variable = this.chart = this.curve = null;
     this.#panel.hidden = true;
+    byId("model").classList.remove("inspecting");
   }
 }
