@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from builder.arguments import as_choice
 from builder.array_values import ArrayLike
+from builder.charts import Chart, Limits, declare_chart, with_names
 from builder.curves import Curve
 from builder.declaring import optional_equation, valid_name
 from builder.dimensions import Dimension
@@ -24,6 +25,7 @@ from builder.parts import Connection, Macro, Module, Parameter, Sketch, Source, 
 from builder.renaming import rename
 from builder.run_specs import FLOWS, as_method, as_setting, step_count
 from builder.scopes import Scope
+from builder.targets import Names
 from builder.variable_set import VariableSet
 from builder.variables import Stock, Variable
 
@@ -79,6 +81,7 @@ class Model(VariableSet):
         self.dimensions: dict[str, Dimension] = {}
         self.macros: list[Macro] = []
         self.unit_definitions: list[UnitDefinition] = []
+        self.charts: tuple[Chart, ...] = ()
         self.invalid_index_is_nan = False
         self.mod_truncates = False
         self.flows = "rate"
@@ -194,6 +197,36 @@ class Model(VariableSet):
         if any(key(macro.name) == key(name) and len(macro.parameters) == len(declared) for macro in self.macros):
             raise ModelError(f"the model already has a macro '{name}' with {len(declared)} parameter(s)")
         self.macros.append(Macro(valid_name(name), declared, Equation.of(equation), (body or Model(name)).copy()))
+
+    def chart(
+        self,
+        variables: Names,
+        *,
+        title: str = "",
+        kind: str = "line",
+        against: str | Variable | None = None,
+        right: Names = (),
+        limits: Limits = (None, None),
+        comparative: bool = False,
+    ) -> None:
+        """Name a graph for the model's pages and report to show, and for its .stmx file to hold. No run changes.
+
+        Args:
+            variables: What to plot: variables, or names such as "deer[north]". An array gives a series an element.
+            title: The graph's title.
+            kind: "line", "area" for stacked areas, or "bar" for the latest values.
+            against: The variable for the x axis, in place of time.
+            right: More variables, to plot against an axis on the right.
+            limits: The ends of the left axis. None leaves an end to the results.
+            comparative: Whether pinned runs are drawn too.
+
+        Examples:
+            >>> model = sd.load("examples/foxes.stmx")
+            >>> model.chart(["growth", "control"], right="fox", title="Births and deaths", limits=(0, None))
+            >>> model.chart("growth", against="fox")
+        """
+        chart = declare_chart(Scope.of(self), variables, title, kind, against, right, limits)
+        self.charts += (chart._replace(comparative=bool(comparative)),)
 
     def rename(self, old: str | Variable, new: str) -> None:
         """Give a variable a new name, wherever the model uses it.
@@ -322,6 +355,7 @@ class Model(VariableSet):
         if self.locate(name)[0]:
             raise ModelError("it is in a module; delete it from that module's model", variable=name)
         gone = key(self.variables.pop(key(self[name].name)).name)
+        self.charts = with_names(self.charts, lambda plotted: None if plotted.keys == (gone,) else plotted)
         for stock in self:
             if isinstance(stock, Stock) and gone in map(key, stock.inflows + stock.outflows):
                 stock.inflows = tuple(flow for flow in stock.inflows if key(flow) != gone)

@@ -7,6 +7,7 @@ from functools import lru_cache
 
 # Letters, digits, _, $ and all beyond ASCII but the no-break space. Listing the rest compiles far faster.
 NAME_CHARACTER = r"[^\x00-\x23\x25-\x2f\x3a-\x40\x5b-\x5e\x60\x7b-\x7f\xa0]"
+_SUBSCRIPTS = re.compile(r"\[[^\[\]]*\]\s*$")
 _UNPRINTABLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 BARE_NAME = rf"(?![0-9$]){NAME_CHARACTER}+"
 QUOTED_NAME = r'"(?:[^"\\]|\\[\s\S])*"'
@@ -65,6 +66,12 @@ def split_qualified(spelled: str) -> tuple[str, ...]:
 def column_key(label: str) -> str:
     """The form that all spellings of a result column, such as `Herd.deer[North, 2]`, share."""
     return _SPACE_AT_MARK.sub("", key(label.replace('"', ""))).lstrip(".")
+
+
+def split_reference(text: str) -> tuple[str, str]:
+    """The name in `Herd.deer[North]`, and its subscripts with their brackets."""
+    subscripts = _SUBSCRIPTS.search(text)
+    return (text[: subscripts.start()].strip(), subscripts[0]) if subscripts else (text.strip(), "")
 
 
 def element_label(name: str, elements: tuple[str, ...]) -> str:

@@ -7,6 +7,7 @@ from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
 
+from builder.charts import with_names
 from builder.declaring import valid_name
 from builder.equations import builtin_names, tree
 from builder.equations.equation import Equation
@@ -78,6 +79,7 @@ class _Renaming:
                 setattr(self.model, spec, self._in_equation(self.home.root, None, value))
         for scope in self.home.root.all_scopes():
             self._in_connections(scope)
+            scope.model.charts = with_names(scope.model.charts, partial(self._in_chart, scope))
             for stock in scope.model.variables.values() if self.variable.kind != "stock" else ():
                 if isinstance(stock, Stock):
                     self._in_flows(scope, stock)
@@ -156,6 +158,9 @@ class _Renaming:
                     dimension = self.model.dimensions.get(key(name))
                     if self.old_key in own_dimensions or (dimension and self.old_key in dimension.positions):
                         yield from index.children() if isinstance(index, tree.Range) else (index,)
+
+    def _in_chart(self, scope: Scope, name: Name) -> Name:
+        return self._renamed(name) if self._means_it(scope, name) else name
 
     def _in_connections(self, scope: Scope) -> None:
         for name, module in scope.model.modules.items():

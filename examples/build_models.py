@@ -31,6 +31,8 @@ def guild() -> sd.Model:
         crowding = model.converter(f"{name} crowding", own + alpha * (first + second))
         model.flow(f"{name} growth", r * own * (1 - crowding / capacity), into=own)
         model.flow(f"{name} control", omega * own, out_of=own)
+    model.chart(stocks.values(), title="The three carnivores", limits=(0, None), comparative=True)
+    model.chart("badger", against="fox", title="Badgers against foxes", comparative=True)
     return model
 
 

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import partial
 
+from builder.charts import with_names
 from builder.declaring import valid_name
 from builder.definitions import model_definitions
 from builder.dimensions import all_positions
@@ -37,6 +39,9 @@ def plain_form(original: Model) -> tuple[Model, list[str]]:
         if (target.scope, key(target.variable.name)) in feeds:
             _stand_in(target)
         faults += [Fault(cause, target.label, *target.variable.place) for cause in _obstacles(target)]
+    for scope in root.all_scopes():
+        # A module's variable may have been deleted from under a chart.
+        scope.model.charts = with_names(scope.model.charts, partial(_if_known, scope))
     for macro in (macro for macro in model.macros if macro.unsupported):
         if any(key(macro.name) in target.variable.mentioned for target in targets):
             faults.append(Fault(macro.unsupported[0], macro.name, *macro.place))
@@ -49,13 +54,18 @@ def plain_form(original: Model) -> tuple[Model, list[str]]:
 
 def _left_behind(root: Scope, targets: list[Target]) -> Iterator[str]:
     if any(scope.model.source or scope.model.sketch for scope in root.all_scopes()):
-        yield "the diagram, and any graphs, interface pages and notes"
+        other = "other " * any(scope.model.charts for scope in root.all_scopes())
+        yield f"the diagram, and any {other}graphs, interface pages and notes"
     if linked := [target.label for target in targets if target.variable.linked]:
         yield f"the links to data files (today's values are written in for {listed(linked)})"
     if root.model.source and root.model.source.missing_links:
         yield "the links to data files that were not found"
     if moved := [target.label for target in targets if _is_moved(target)]:
         yield f"the equations of {listed(moved)}, which the saved positions of their sliders replace"
+
+
+def _if_known(scope: Scope, name: tree.Name) -> tree.Name | None:
+    return name if scope.find(name) else None
 
 
 def _is_moved(target: Target) -> bool:

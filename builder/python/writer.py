@@ -8,6 +8,7 @@ import unicodedata
 from collections.abc import Iterator
 from itertools import count
 
+from builder.charts import Chart
 from builder.equations.equation import Equation
 from builder.errors import warn
 from builder.files import PathLike, write_atomically
@@ -132,6 +133,10 @@ class _Writer:
                 f"{owner}.module", code.Text(child.name), self._function(child, child.name, "module")
             )
             yield from code.statement(declaration, depth=declarations.depth)
+        if scope.model.charts:
+            yield from ("", "    " * declarations.depth + "# Charts")
+        for chart in scope.model.charts:
+            yield from code.statement(_chart(owner, chart), depth=declarations.depth)
 
     def _connections(self) -> Iterator[str]:
         for (scope, name), (source_scope, source) in self.feeds.items():
@@ -151,6 +156,20 @@ class _Writer:
 
 def _section(title: str, lines: list[str]) -> list[str]:
     return ["", code.comment(title), *lines] if lines else []
+
+
+def _chart(owner: str, chart: Chart) -> Code:
+    limits = ("None" if end is None else code.number(end) for end in chart.limits)
+    return code.call(
+        f"{owner}.chart",
+        code.listing(map(code.Text, chart.variables)),
+        title=code.Text(chart.title) if chart.title else None,
+        kind=None if chart.kind == "line" else code.text(chart.kind),
+        against=code.Text(chart.against) if chart.against else None,
+        right=code.listing(map(code.Text, chart.right)) if chart.right else None,
+        limits=None if chart.limits == (None, None) else code.listing(limits, "()"),
+        comparative="True" if chart.comparative else None,
+    )
 
 
 def _run_spec(value: float | Equation) -> Code:

@@ -22,6 +22,7 @@ from builder.scopes import Scope
 from builder.targets import Targets
 from builder.variables import Place, Stock
 from builder.xmile import read_settings
+from builder.xmile.charts import declared_pad
 from builder.xmile.document import Element, child, children, full, get, normalise, parse_document, tag, text_of
 from builder.xmile.linked_data import active_links, import_data, import_links
 from builder.xmile.read_variable import VARIABLE_TAGS, Context, read_name, read_variable
@@ -210,7 +211,7 @@ class _Reader:
             raise ModelError(
                 "the model is encrypted; save it without a password", file=file.path, line=element.sourceline
             )
-        model.source = Source(file.document, file.root.index(element))
+        model.source, model.charts = Source(file.document, file.root.index(element)), declared_pad(element)[1]
         model.dimensions, model.mod_truncates = self.model.dimensions, read_settings.mod_truncates(element)
         modules = []
         for part in variables_of(element):

@@ -7,13 +7,12 @@ XML, when it is saved or drawn. So renaming costs nothing here, and two variable
 from __future__ import annotations
 
 import copy
-import re
 from dataclasses import replace
 
 from builder.equations import tree
 from builder.equations.equation import Equation
 from builder.model import Model
-from builder.names import key, split_qualified
+from builder.names import key, split_qualified, split_reference
 from builder.scopes import Scope
 from builder.xmile.document import Element, full, get, tag, text_of
 from builder.xmile.read_view import node_of
@@ -31,13 +30,6 @@ _NAMED_IN_ATTRIBUTES = {
     "isee:animation_css_transform": ("variable",),
     "action": ("isee:entity",),
 }
-_SUBSCRIPTS = re.compile(r"\[[^\[\]]*\]\s*$")
-
-
-def split_reference(text: str) -> tuple[str, str]:
-    """The name in `Herd.deer[North]`, and its subscripts with their brackets."""
-    subscripts = _SUBSCRIPTS.search(text)
-    return (text[: subscripts.start()].strip(), subscripts[0]) if subscripts else (text.strip(), "")
 
 
 def _as_read(model: Model) -> Model:

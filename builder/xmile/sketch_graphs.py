@@ -11,9 +11,9 @@ from builder.model import Model
 from builder.names import key, quote
 from builder.vensim import sketch
 from builder.vensim.custom_graphs import CustomGraph, Series, read_series
+from builder.xmile.charts import GRAPH_SIZE, add_graph, add_plot
 from builder.xmile.document import Element, add
 from builder.xmile.sketch_page import box_of, node_named
-from builder.xmile.write_graph import GRAPH_SIZE, add_graph, add_plot
 from builder.xmile.write_page import PageWriter, box_attributes
 
 

@@ -1,69 +1,83 @@
-"""A graph of a new model's stocks, in the form that Stella writes, so that the file opens with something to see."""
+"""A saved model's pad of graphs: its declared charts, or else its stocks, so that it opens with something to see."""
 
 from __future__ import annotations
 
+from contextlib import suppress
+
+from builder.charts import reference_to
 from builder.diagram.arcs import course_boxes
 from builder.diagram.view import Box, View
-from builder.equations.tree import Name, to_text
 from builder.names import key
 from builder.scopes import Scope
-from builder.xmile.document import Element, add, get
+from builder.targets import Target
+from builder.xmile.charts import COLOURS, GRAPH_FORM, GRAPH_SIZE, add_chart, add_graph, add_plot
+from builder.xmile.document import Element, add, children, ensure, get
+from builder.xmile.read_view import diagram_views
 
-GRAPH_SIZE = _WIDTH, _HEIGHT = 480, 280
+_WIDTH, _HEIGHT = GRAPH_SIZE
+_SIZE = {"width": str(_WIDTH), "height": str(_HEIGHT)}
 _MARGIN = 40
-_COLOURS = ("blue", "red", "#008F44", "#FF00FF", "#FF7F00")
-_MOST_PAGES = 6
-_GRAPH = {
-    "type": "time_series", "show_grid": "false", "plot_numbers": "false", "num_x_labels": "5", "num_y_labels": "3",
-    "left_axis_multi_scale": "false", "left_axis_auto_scale": "true", "left_include_units": "true",
-}  # fmt: skip
+_MOST_STOCKS = 6 * len(COLOURS)
 
 
 def write_graph(page: Element, root: Scope, view: View) -> None:
     """Add a pad of graphs beside the diagram. Each of its pages has a stock for each colour."""
-    entities = _stocks(root)[: _MOST_PAGES * len(_COLOURS)]
+    entities = _stocks(root)
     if not entities:
         return
     courses = [box for link in view.links for box in course_boxes(link)]
     diagram = Box.around([view.bounds(), *(frame.box for frame in view.frames), *courses])
     x, y = (_MARGIN, diagram.bottom + _MARGIN) if diagram.width > diagram.height else (diagram.right + _MARGIN, _MARGIN)
-    uid = max(map(int, page.xpath(".//@uid")), default=0) + 1
-    size = {"width": str(_WIDTH), "height": str(_HEIGHT)}
-    pad = add(page, "stacked_container", uid=str(uid), x=str(round(x)), y=str(round(y)), **size)
-    for first in range(0, len(entities), len(_COLOURS)):
+    pad = _add_pad(page, x, y)
+    for first in range(0, len(entities), len(COLOURS)):
         graph = add_graph(pad)
-        for entity in entities[first : first + len(_COLOURS)]:
+        for entity in entities[first : first + len(COLOURS)]:
             add_plot(graph, entity)
-    for attribute, edge in (("page_width", x + _WIDTH), ("page_height", y + _HEIGHT)):
-        page.set(attribute, str(max(int(get(page, attribute)), round(edge) + _MARGIN)))
+
+
+def write_charts(model: Element, scope: Scope, pad: Element | None) -> None:
+    """Put the declared charts into the `pad` that held them, else in place of the stocks' pad, else into a new one."""
+    if not scope.model.charts:
+        if pad is not None:
+            pad.getparent().remove(pad)
+        return
+    if pad is None:
+        page = next(iter(diagram_views(model)), None)
+        page = add(ensure(model, "views"), "view", type="stock_flow") if page is None else page
+        pad = next((found for found in children(page, "stacked_container") if is_automatic(found, scope)), None)
+        pad = _add_pad(page, _MARGIN, _bottom(page) + 2 * _MARGIN) if pad is None else pad
+    del pad[:]
+    for chart in scope.model.charts:
+        add_chart(pad, chart)
 
 
 def is_automatic(pad: Element, root: Scope) -> bool:
     """Whether a pad is as `write_graph` made it, and so is no choice of the author's."""
-    size = {"width": str(_WIDTH), "height": str(_HEIGHT)}
-    if any(dict(graph.attrib) != size | _GRAPH for graph in pad):
+    if len(pad) == 0 or any(dict(graph.attrib) != _SIZE | GRAPH_FORM for graph in pad):
         return False
-    plotted = [get(part, "name") for graph in pad for plot in graph for part in plot]
-    return plotted == _stocks(root)[: _MOST_PAGES * len(_COLOURS)]
+    return [get(part, "name") for graph in pad for plot in graph for part in plot] == _stocks(root)
 
 
-def add_graph(pad: Element) -> Element:
-    return add(pad, "graph", width=get(pad, "width"), height=get(pad, "height"), **_GRAPH)
+def _add_pad(page: Element, x: float, y: float) -> Element:
+    uid = max((int(uid) for uid in page.xpath(".//@uid") if uid.isdecimal()), default=0) + 1
+    for attribute, edge in (("page_width", x + _WIDTH), ("page_height", y + _HEIGHT)):
+        if get(page, attribute).isdecimal():
+            page.set(attribute, str(max(int(get(page, attribute)), round(edge) + _MARGIN)))
+    return add(page, "stacked_container", uid=str(uid), x=str(round(x)), y=str(round(y)), **_SIZE)
 
 
-def add_plot(graph: Element, entity: str) -> Element:
-    colour = _COLOURS[len(graph) % len(_COLOURS)]
-    plot = add(graph, "plot", color=colour, pen_width="1", index=str(len(graph)), show_y_axis="true")
-    add(plot, "entity", name=entity)
-    return plot
+def _bottom(page: Element) -> float:
+    """A container without a height has that of its graph."""
+    edges = [0.0]
+    for part in page.xpath(".//*[@y]"):
+        with suppress(ValueError):
+            edges.append(float(get(part, "y")) + max(map(float, part.xpath("@height | */@height")), default=0))
+    return max(edge for edge in edges if edge < 1e6)
 
 
 def _stocks(root: Scope) -> list[str]:
-    """The stocks as a plot names them. One that is a module's input is only another name, and is left out."""
-    inputs, names = root.connections([]), []
-    for scope, variable in root.all_variables():
-        if variable.kind == "stock" and (scope, key(variable.name)) not in inputs:
-            modules = scope.path[-1:] if scope.prefix == f"{scope.name}." else scope.path
-            subscripts = f"[{', '.join('*' * len(variable.dimensions))}]" if variable.dimensions else ""
-            names.append(to_text(Name((*modules, variable.name))) + subscripts)
-    return names
+    """The first stocks, as a plot names them. One that is a module's input is only another name, and is left out."""
+    inputs = root.connections([])
+    stocks = [Target(scope, variable) for scope, variable in root.all_variables() if variable.kind == "stock"]
+    kept = [stock for stock in stocks if (stock.scope, key(stock.variable.name)) not in inputs]
+    return list(map(reference_to, kept[:_MOST_STOCKS]))

@@ -4,11 +4,10 @@ from __future__ import annotations
 
 from builder.diagram.structure import nodes_of
 from builder.diagram.view import Link, View
-from builder.names import key, unquote
+from builder.names import key, split_reference, unquote
 from builder.scopes import Scope
 from builder.xmile.document import Element, child, children, full, get, tag, text_of
 from builder.xmile.read_view import CONNECTOR_TAGS, diagram_views, drawings, node_of, old_displays
-from builder.xmile.renaming import split_reference
 from builder.xmile.views import Edits, Views, saved_view
 from builder.xmile.write_graph import write_graph
 from builder.xmile.write_page import PageWriter, new_page

@@ -14,6 +14,7 @@ from builder.names import key
 from builder.parts import Macro, Module
 from builder.scopes import Scope
 from builder.xmile import read_settings, write_settings
+from builder.xmile.charts import declared_pad
 from builder.xmile.document import ISEE, XMILE, Element, add, child, children, ensure, full, get, parse_document, tag
 from builder.xmile.read_variable import VARIABLE_TAGS, Context, read_name
 from builder.xmile.reader import model_name, read_connections, specs_of
@@ -22,6 +23,7 @@ from builder.xmile.sketch_source import left_out_of_sketch
 from builder.xmile.sliders import write_sliders
 from builder.xmile.stella_form import StellaForm, stella_form
 from builder.xmile.views import Views
+from builder.xmile.write_graph import write_charts
 from builder.xmile.write_links import lost_links
 from builder.xmile.write_variable import name_attribute, new_element, update_element
 from builder.xmile.write_view import write_view
@@ -117,7 +119,9 @@ class _Writer:
         if tag(element) == "model":
             self.renames.apply(element, scope)
             if self.views:
+                pad = declared_pad(element)[0]
                 write_view(element, scope, self.views)
+                write_charts(element, scope, pad)
         wrapper = ensure(element, "variables", before=("views", "view", "display", "interface"))
         wrapper.extend(children(element, *VARIABLE_TAGS, "module"))
         saved = {key(read_name(part, None)): part for part in children(wrapper, *VARIABLE_TAGS)}

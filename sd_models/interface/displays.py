@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from builder.errors import ModelError
+from builder.names import readable
 from builder.xmile.document import Element, child, children, get, tag
 from sd_models.interface.entities import Entities, columns_of, reference_in
 from sd_models.interface.styles import Data, Styled, as_number
@@ -31,10 +32,17 @@ def read_display(element: Element, entities: Entities) -> Data | None:
         "series": series[:MOST_SERIES],
     }
     display |= _table(styled) if tag(element) == "table" else _graph(styled, plots, notes)
+    if display["kind"] == "graph" and len(plots) == 1 and len(series) > 1:
+        # The legend of one array need not repeat its name.
+        for one in series:
+            name, _, elements = one["title"].rpartition("[")
+            one["title"] = elements[:-1]
+        place = "leftTitle" if display["title"] else "title"
+        display[place] = display[place] or readable(name)
     return display | {"notes": list(dict.fromkeys(notes))}
 
 
-def read_format(holder: Element) -> Data | None:
+def read_format(holder: Element | None) -> Data | None:
     """A `precision` of 0.01 is two decimals, and None leaves the digits to the page."""
     if (element := child(holder, "format")) is None:
         return None

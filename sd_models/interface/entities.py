@@ -5,16 +5,16 @@ from __future__ import annotations
 import re
 from collections.abc import Callable, Iterator, Mapping
 from functools import cache
+from itertools import islice
 from typing import NamedTuple
 
-from builder.dimensions import Dimension
+from builder.dimensions import Dimension, all_positions
 from builder.equations import tree
 from builder.errors import ModelError
-from builder.names import QUOTED_NAME, display, element_label, key, split_qualified, unquote
+from builder.names import QUOTED_NAME, display, element_label, key, split_qualified, split_reference, unquote
 from builder.scopes import Scope
 from builder.targets import Target, split_subscripts
 from builder.xmile.document import Element, child, children, get, text_of
-from builder.xmile.renaming import split_reference
 
 # A placeholder's equation is its variables joined by +, each perhaps with a {label}.
 _TERM = re.compile(rf"((?:{QUOTED_NAME}|[^+{{}}\"])+)(?:\{{([^{{}}]*)\}})?")
@@ -75,6 +75,12 @@ class Entities:
             raise ModelError(f"the model has no '{element_label(whole.label, tuple(subscripts))}'") from None
         return target
 
+    def declaration(self, reference: str) -> Element | None:
+        """The variable's own tag, which holds the format that its displays fall back on."""
+        target = self.find(reference)
+        variables = children(child(self._placeholders.model_of(target.scope), "variables"), "stock", "flow", "aux")
+        return next((part for part in variables if key(get(part, "name")) == key(target.variable.name)), None)
+
     def selector_of(self, spelled: str) -> Selector | None:
         placeholder = self._placeholders.find(self.scope, spelled)
         return placeholder.selector if placeholder else None
@@ -89,6 +95,7 @@ class Placeholders:
     """The placeholders of a model and its modules."""
 
     def __init__(self, model_of: Callable[[Scope], Element | None]) -> None:
+        self.model_of = model_of
         self._declared_in = cache(lambda scope: dict(_read_placeholders(model_of(scope), scope)))
 
     def find(self, scope: Scope, spelled: str) -> Placeholder | None:
@@ -117,8 +124,9 @@ def reference_in(entity: Element | None) -> str:
     return get(entity, "name") + (f"[{subscript}]" if subscript else "")
 
 
-def columns_of(target: Target) -> list[str]:
+def columns_of(target: Target, most: int | None = None) -> list[str]:
     """The labels that a result gives to the target's elements."""
     dimensions, label = target.dimensions, target.scope.label_of(target.variable)
-    elements = (tuple(dimension.elements[at] for dimension, at in zip(dimensions, one)) for one in target.positions)
+    positions = islice(target.positions if target.subscripts else all_positions(dimensions), most)
+    elements = (tuple(dimension.elements[at] for dimension, at in zip(dimensions, one)) for one in positions)
     return [element_label(label, names) for names in elements]

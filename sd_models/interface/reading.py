@@ -7,14 +7,17 @@ from contextlib import suppress
 from functools import cache
 from typing import NamedTuple
 
+from lxml import etree
+
 from builder.errors import ModelError
-from builder.names import key
+from builder.names import key, split_reference
 from builder.scopes import Scope
 from builder.targets import Target, Targets
+from builder.xmile.charts import declared_pad
 from builder.xmile.document import Element, child, children, full, get, source_element, tag, text_of
-from builder.xmile.renaming import Renames, split_reference
+from builder.xmile.renaming import Renames
 from builder.xmile.sketch_source import diagram_source
-from builder.xmile.write_graph import is_automatic
+from builder.xmile.write_graph import is_automatic, write_charts
 from sd_models.interface.displays import read_display
 from sd_models.interface.entities import Entities, Placeholders, reference_in
 from sd_models.interface.pages import read_pages
@@ -36,10 +39,12 @@ class Interface:
         self._model = cache(self._read_model)
         self._placeholders = Placeholders(self._model)
 
-    def _read_model(self, scope: Scope) -> Element | None:
-        """The `<model>` element of the root or a module, with the variables' present names."""
+    def _read_model(self, scope: Scope) -> Element:
+        """The `<model>` element of the root or a module, with today's names and declared charts."""
         source = diagram_source(scope.model)
-        return source and self._renames.apply(source_element(source), scope)
+        model = self._renames.apply(source_element(source), scope) if source else etree.Element(full("model"))
+        write_charts(model, scope, declared_pad(model)[0])
+        return model
 
     def controls(self) -> Iterator[Control]:
         """Whatever an input or a button of the interface can set to a number. The first to name a target counts."""
@@ -93,7 +98,7 @@ class Interface:
 
     def _objects(self, scope: Scope, *tags: str) -> Iterator[Element]:
         """A style's children are named like objects, but are none."""
-        elements = () if (model := self._model(scope)) is None else model.iter(*map(full, tags))
+        elements = self._model(scope).iter(*map(full, tags))
         return (element for element in elements if tag(element.getparent()) != "style")
 
     def _targets(self, reference: str) -> list[Target]:

@@ -36,6 +36,11 @@ def as_colour(text: str) -> str | None:
     return None if channels is None else "#" + "".join(f"{min(channel, 255):02x}" for channel in channels)
 
 
+def is_dark(colour: str | None) -> bool:
+    """By its luma. Dark text on such a colour cannot be read."""
+    return colour is not None and colour.startswith("#") and ImageColor.getcolor(colour, "L") < 80  # type: ignore[operator]
+
+
 class Styled:
     """An attribute comes from the object, else from the `<style>` of its view, of `<views>`, then of the file."""
 
