@@ -7,23 +7,24 @@ from contextlib import suppress
 from itertools import product
 from math import prod
 
+from lxml import etree
+
 from builder.errors import ModelError
 from builder.names import key, readable
 from builder.scopes import Scope
-from builder.xmile.document import Element, child, children, get, tag, text_of
+from builder.xmile.document import Element, add, child, children, full, get, tag, text_of
 from sd_models.interface.buttons import Destination, default_label, read_actions
 from sd_models.interface.displays import read_display, read_format
 from sd_models.interface.entities import Entities, Placeholders, Selector, columns_of, reference_in
 from sd_models.interface.pictures import checked_picture
 from sd_models.interface.rich_text import read_text
-from sd_models.interface.styles import Data, Styled, as_colour, as_number, border_look, text_look
+from sd_models.interface.styles import Data, Styled, as_colour, as_number, border_look, is_dark, text_look
 
-_MOST_VARIANTS, _FARTHEST = 500, 100_000
+_MOST_VARIANTS, _FARTHEST, _ANIMATED_SERIES = 500, 100_000, 4
 # Stella leaves out the size of an object that takes it from its contents.
 _SIZES = {"lamp": (24, 24), "isee:annotation": (22, 22), "switch": (90, 50), "knob": (90, 90), "slider": (197, 60)}
 _NAMES = {
     "isee:model_view": "the model's diagram (see the Model tab)",
-    "isee:animation_object": "an animation",
     "isee:sim_speed_slider": "the speed of playback",
     "isee:data_manager_widget": "the list of saved runs",
 }
@@ -55,7 +56,7 @@ class ObjectReader:
         try:
             item = reader(styled, entities) if reader else _gap(name)
         except ModelError as error:
-            item = _gap(f"{styled.label('title') or name.replace('graphics ', '')}, as {error}")
+            item = _gap(f"{styled.label('title') or name}, as {error}")
         if item is not None and item["kind"] not in ("gap", "pad"):
             item["look"] = text_look(styled.text) | item.get("look", {})
         return item, entities.consulted
@@ -71,6 +72,8 @@ class ObjectReader:
         # A clear button without a face is a hot spot on something else.
         is_blank = not (label or picture or (is_clear and not image))
         look = border_look(styled) | {"background": "transparent" if is_clear else styled.colour("background")}
+        if is_dark(look["background"]) and is_dark(styled.colour("font_color") or "#000000"):
+            look["color"] = "#ffffff"
         return {
             "kind": "button",
             "label": default_label(steps) or "?" if is_blank else label,
@@ -97,12 +100,15 @@ def _box(styled: Styled, item: Data) -> Data:
     inner = Styled(next(iter(children(styled.element, "graph", "table", "image")), styled.element))
     usual = _SIZES.get(tag(styled.element), (150, 40))
     if tag(styled.element) == "button":
-        usual = (round(len(item.get("label", "")) * 0.56 * item.get("look", {}).get("fontSize", 12)) + 22, 24)
+        usual = (round(len(item.get("label", "")) * 0.52 * item.get("look", {}).get("fontSize", 12)) + 18, 24)
     elif item["kind"] == "pad":
         usual = (350, 250)
     box = {name: styled.within(name, -_FARTHEST, _FARTHEST, 0) for name in ("x", "y")}
     for name, size in zip(("width", "height"), usual):
         box[name] = styled.within(name, 1, _FARTHEST, inner.within(name, 1, _FARTHEST, size))
+    if tag(styled.element) == "isee:animation_object":
+        # Authors write over the blank margins of an animation, which its stand-in lacks.
+        box.update(y=box["y"] + 0.06 * box["height"], height=0.88 * box["height"])
     return {name: round(value, 1) for name, value in box.items()}
 
 
@@ -116,10 +122,13 @@ def _subject(styled: Styled, entities: Entities, entity: Element | None = None) 
 
 
 def _titled(styled: Styled, entities: Entities) -> Data:
-    return _subject(styled, entities) | {
+    subject, sides = _subject(styled, entities), ("top", "left", "bottom", "right")
+    declaration = entities.declaration(reference_in(child(styled.element, "entity")))
+    is_beside = tag(styled.element) in ("numeric_display", "numeric_input")
+    return subject | {
         "showsTitle": styled.flag("show_name", default=True),
-        "side": styled.choice("label_side", "top", "left", "bottom", "right"),
-        "format": read_format(styled.element),
+        "side": styled.choice("label_side", "left" if is_beside else "top", *sides),
+        "format": read_format(styled.element) or read_format(declaration),
     }
 
 
@@ -190,7 +199,24 @@ def _frame(styled: Styled, entities: Entities) -> Data:
     if (image := child(styled.element, "image")) is None:
         return {"kind": "shape", "look": border_look(styled)}
     fit = "contain" if Styled(image).flag("isee:fixed_aspect_ratio", default=True) else "fill"
-    return {"kind": "picture", "source": checked_picture(text_of(image)), "fit": fit, "look": border_look(styled)}
+    try:
+        return {"kind": "picture", "source": checked_picture(text_of(image)), "fit": fit, "look": border_look(styled)}
+    except ModelError as error:
+        return _gap(str(error))
+
+
+def _animation(styled: Styled, entities: Entities) -> Data:
+    """A page may have no other output, so a graph of what drives the animation stands in for it."""
+    transforms = styled.element.iter(full("isee:animation_css_transform"))
+    names = list(dict.fromkeys(filter(None, (get(transform, "variable") for transform in transforms))))
+    graph = etree.Element(full("graph"), comparative="true")
+    for name in names[:_ANIMATED_SERIES]:
+        add(add(graph, "plot"), "entity", name=name)
+    if (display := read_display(graph, entities)) is None:
+        return _gap("an animation")
+    part = f"the first {_ANIMATED_SERIES} of the {len(names):,}" if len(names) > _ANIMATED_SERIES else "the"
+    display["notes"].insert(0, f"Not shown: an animation. In its place are {part} values that drive it.")
+    return {"kind": "pad", "displays": [display], "labels": [""], "first": 0}
 
 
 def _shape(styled: Styled, entities: Entities) -> Data:
@@ -221,6 +247,7 @@ _READERS: dict[str, Callable[[Styled, Entities], Data | None]] = {
     "isee:pie_input": _shares,
     "text_box": _text,
     "graphics_frame": _frame,
+    "isee:animation_object": _animation,
     "isee:shape": _shape,
     "isee:selector": _selector,
     "isee:time_slider": lambda styled, entities: {"kind": "progress"},

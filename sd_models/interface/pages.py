@@ -13,9 +13,9 @@ from builder.names import element_label, readable
 from builder.scopes import Scope
 from builder.targets import Target
 from builder.xmile.document import Element, child, children, full, get, tag
+from sd_models.interface.arranging import arrange
 from sd_models.interface.entities import Placeholders, reference_in
 from sd_models.interface.objects import ObjectReader
-from sd_models.interface.reading_order import covers, in_reading_order
 from sd_models.interface.styles import Data, Styled
 
 # These stand among a page's objects, but draw nothing.
@@ -52,33 +52,12 @@ def read_pages(model: Element | None, root: Scope, placeholders: Placeholders) -
                 items.append(item | {"x": item["x"] - sheet.left, "y": item["y"] - sheet.top})
         if room <= 0 or len(objects) > _MOST_OBJECTS:
             notes.append("This page is too large to be shown whole.")
-        pages.append(_page(sheet, items, number) | {"isHome": number == home, "notes": notes})
+        styled = Styled(sheet.view)
+        page = {"name": styled.label("isee:name") or f"Page {number + 1}", "isHome": number == home, "notes": notes}
+        size = {"width": sheet.width, "height": sheet.height}
+        pages.append(page | size | {"background": styled.colour("background"), "items": items})
+    arrange(pages)
     return pages if any(item["kind"] != "gap" for page in pages for item in page["items"]) else []
-
-
-def _page(sheet: _Sheet, items: list[Data], number: int) -> Data:
-    """`items` come from the lowest to the highest, and leave in reading order."""
-    for layer, item in enumerate(items):
-        can_lie_behind = item["kind"] in ("picture", "gap")
-        is_covered = can_lie_behind and any(
-            covers(item, other) for other in items[layer + 1 :] if other["kind"] != "shape"
-        )
-        item.update(layer=layer, isBackdrop=item["kind"] == "shape" or is_covered)
-        # Where shapes are left out, as on a phone, text keeps the colour that it was drawn on.
-        grounds = [under for under in items[:layer] if under["kind"] == "shape" and covers(under, item)]
-        item["ground"] = next(filter(None, (under["look"].get("background") for under in reversed(grounds))), None)
-    backdrops, others = ([item for item in items if item["isBackdrop"] == wanted] for wanted in (True, False))
-    # Stella lets an object stand beyond the page's edge.
-    width = max([sheet.width, *(item["x"] + item["width"] for item in others)])
-    height = max([sheet.height, *(item["y"] + item["height"] for item in others)])
-    styled = Styled(sheet.view)
-    return {
-        "name": styled.label("isee:name") or f"Page {number + 1}",
-        "width": width,
-        "height": height,
-        "background": styled.colour("background"),
-        "items": in_reading_order(others) + backdrops,
-    }
 
 
 def _drawn(view: Element) -> list[Element]:

@@ -17,19 +17,19 @@ _MOST_BYTES, _MOST_PIXELS = 5_000_000, 30_000_000
 
 
 def checked_picture(text: str) -> str:
-    """A PNG data URI, rebuilt from the picture's pixels alone. Anything else raises a ModelError that says why."""
+    """A PNG data URI, rebuilt from the picture's pixels alone. Anything else raises a ModelError that describes it."""
     if not text.startswith("data:"):
-        raise ModelError("its picture is not in the model's file")
+        raise ModelError("a picture that is not in the model's file")
     if not text.startswith(_PREFIX):
-        raise ModelError("only PNG pictures are shown")
+        raise ModelError("a picture that is not a PNG")
     try:
         png = base64.b64decode("".join(text[len(_PREFIX) :].split()), validate=True)
         chunks = _chunks(png)
         width, height = struct.unpack_from(">II", chunks[0], 8)
     except (binascii.Error, struct.error, ValueError):
-        raise ModelError("its picture is damaged") from None
+        raise ModelError("a damaged picture") from None
     if len(png) > _MOST_BYTES or width * height > _MOST_PIXELS:
-        raise ModelError("its picture is too large")
+        raise ModelError("a picture that is too large")
     kept = b"".join(chunk for chunk in chunks if chunk[4:8] in _KEPT_CHUNKS)
     return _PREFIX + base64.b64encode(_SIGNATURE + kept).decode()
 

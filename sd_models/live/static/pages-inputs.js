@@ -36,7 +36,10 @@ const numeric = (build) => (item, pages) => {
     set(null);
     element.querySelector("input").focus();
   });
-  const span = { min: item.low ?? slider.low, max: item.high ?? slider.high, step: item.step ?? slider.step };
+  const span = { min: item.low ?? slider.low, max: item.high ?? slider.high, step: item.step };
+  const { precision, scaleBy, as } = item.format ?? {};
+  // Without an increment, it moves by the last digit that the author shows.
+  span.step ??= precision <= span.max - span.min && precision > 0 && scaleBy === 1 && as !== "percent" ? precision : slider.step;
   const { controls, show = () => {} } = build({ title, set, box, reset, span });
   const element = titled(item, ...controls);
   let [result, shown] = [null, ""];

@@ -116,7 +116,9 @@ export class InterfacePages {
     this.frame.style.setProperty("--page-height", page.height);
     this.stage.style.background = page.background ?? "";
     this.#parts = page.items.map((item) => this.#place(item));
-    this.stage.replaceChildren(...this.#parts.map((part) => part.box));
+    this.stage.replaceChildren(...this.#parts.flatMap(({ item, box }) => (item.startsRow ? [make("hr"), box] : [box])));
+    const count = (selector) => this.stage.querySelectorAll(selector).length;
+    this.stage.classList.toggle("one-pad", count(".is-pad") === 1 && count("input") > 0 && !count(".is-curve"));
     this.notes.replaceChildren(...page.notes.map((text) => make("p", {}, text)));
     this.links.forEach((link, at) => (link.ariaPressed = at === number));
     this.tools.pin.hidden = !this.compares;
@@ -128,8 +130,10 @@ export class InterfacePages {
     const choice = item.selectors?.map((name) => this.choices.get(name) ?? 0).join();
     const shown = { ...item, ...item.variants?.[choice] };
     const part = MAKERS[shown.kind]?.(shown, this) ?? gap(shown);
-    const classes = ["object", `is-${part.isGap ? "gap" : shown.kind}`, item.isBackdrop && "backdrop", item.width < 120 && "narrow"];
-    const box = make("div", { className: classes.filter(Boolean).join(" ") }, part.isGap ? part.element : styled(part.element, shown.look));
+    const element = part.isGap ? part.element : styled(part.element, shown.look);
+    const box = make("div", { className: `object is-${part.isGap ? "gap" : shown.kind}` }, element);
+    const traits = { backdrop: item.isBackdrop, "off-phone": !item.isOnPhone, narrow: item.width < 120 };
+    for (const [name, holds] of Object.entries(traits)) box.classList.toggle(name, Boolean(holds));
     for (const name of ["x", "y", "width", "height", "layer", "ground"]) box.style.setProperty(`--${name}`, item[name]);
     return Object.assign(part, { item, box });
   }
