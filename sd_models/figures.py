@@ -35,6 +35,12 @@ def literal(text: object) -> str:
     return f" {escaped}" if escaped.startswith("_") else escaped
 
 
+def drawable(values: Any) -> np.ndarray:
+    """With gaps for the values of a run that has blown up, which would overflow an axis."""
+    values = np.asarray(values, dtype=float)
+    return np.where(np.abs(values) < 1e300, values, np.nan)
+
+
 def line_style(index: int) -> dict[str, Any]:
     return {"color": COLOURS[index % len(COLOURS)], "linestyle": DASHES[index // len(COLOURS) % len(DASHES)]}
 

@@ -19,7 +19,7 @@ from builder.names import readable
 from builder.targets import Names
 from runners.results.labels import AxisLabels, split_element
 from runners.results.quantiles import as_sweep, bands, by_scenario, is_sweep, outputs, select_columns
-from sd_models.figures import COLOURS, DASHES, add_legend, line_style, literal, panel_grid, present
+from sd_models.figures import COLOURS, DASHES, add_legend, drawable, line_style, literal, panel_grid, present
 
 _MOST_VARIABLES, _MOST_LINES = 12, 12
 # Beyond this ratio of sizes, the smaller variable would lie flat along a shared axis.
@@ -126,19 +126,13 @@ def _name_elements(axes: Any, group: list[str], styles: list[dict[str, Any]]) ->
         axes.add_artist(Legend(axes, keys, names, fontsize="small", ncols=1 + len(group) // 7, framealpha=0.7))
 
 
-def _drawable(values: Any) -> np.ndarray:
-    """With gaps for the values of a run that has blown up, which would overflow an axis."""
-    values = np.asarray(values, dtype=float)
-    return np.where(np.abs(values) < 1e300, values, np.nan)
-
-
 def _run(result: pd.DataFrame, variables: Any, labels: AxisLabels, one_panel: bool) -> Figure:
     if result.index.nlevels > 1 or result.index.dtype.kind not in "iuf":
         raise ModelError("expected the results of sd.run, whose index is time")
     groups = _chosen(outputs(result), result.attrs, variables)
     names = [name for group in groups for name in group]
     marker = "o" if len(result) == 1 else None
-    sizes = [size for group in groups if (size := np.nan_to_num(np.abs(_drawable(result[group]))).max())]
+    sizes = [size for group in groups if (size := np.nan_to_num(np.abs(drawable(result[group]))).max())]
     units = list(dict.fromkeys(map(labels.units, names)))
     are_alike = len(units) == 1 and (not sizes or max(sizes) / _SHARED_AXIS_RATIO <= min(sizes))
     if len(groups) > 1 and not one_panel and not (are_alike and len(names) == len(groups)):
@@ -146,7 +140,7 @@ def _run(result: pd.DataFrame, variables: Any, labels: AxisLabels, one_panel: bo
         for axes, group in zip(panels, groups):
             styles = [line_style(index) for index in range(len(group))]
             for name, style in zip(group, styles):
-                axes.plot(result.index, _drawable(result[name]), marker=marker, **style)
+                axes.plot(result.index, drawable(result[name]), marker=marker, **style)
             _label_axes(axes, group, labels)
             _name_elements(axes, group, styles)
         return figure
@@ -154,7 +148,7 @@ def _run(result: pd.DataFrame, variables: Any, labels: AxisLabels, one_panel: bo
     # Counting from the lines that are there gives a second plot on the user's axes its own colours.
     for index, name in enumerate(names, len(axes.lines)):
         label = literal(labels(name) if len(units) > 1 else readable(name))
-        axes.plot(result.index, _drawable(result[name]), label=label, marker=marker, **line_style(index))
+        axes.plot(result.index, drawable(result[name]), label=label, marker=marker, **line_style(index))
     _label_axes(axes, groups[0], labels)
     if len(groups) > 1:
         axes.set_ylabel(_wrapped(", ".join(filter(None, units)) or "value"))
@@ -187,7 +181,7 @@ def _sweep(result: pd.DataFrame, variables: Any, labels: AxisLabels) -> Figure:
                 if len(group) > 1:
                     style |= {"linestyle": dashes, "linewidth": 1.5 if index < len(COLOURS) else 3}
                 label = _scenario_label(result, scenario, inputs) if name == group[0] else None
-                axes.plot(path.index, _drawable(path), label=label, **style)
+                axes.plot(path.index, drawable(path), label=label, **style)
         _label_axes(axes, group, labels)
         _name_elements(axes, group, [{"color": "0.3", "linestyle": dashes} for dashes in DASHES[: len(group)]])
     add_legend(figure)
@@ -220,7 +214,7 @@ def _fans(quantiles: pd.DataFrame, groups: list[list[str]], labels: AxisLabels) 
 
 def _fan(axes: Any, quantiles: Any, colour: str) -> None:
     """The outermost two quantiles make the palest band, and one that is left in the middle is a line."""
-    shares, values = list(quantiles.columns), _drawable(quantiles)
+    shares, values = list(quantiles.columns), drawable(quantiles)
     for depth in range(len(shares) // 2):
         label = f"{shares[depth] * 100:g}% to {shares[-1 - depth] * 100:g}%"
         style = {"color": colour, "alpha": min(0.18 + 0.14 * depth, 0.6), "label": label}
@@ -238,7 +232,7 @@ def _fan(axes: Any, quantiles: Any, colour: str) -> None:
 def _one_moment(axes: Any, result: pd.DataFrame, name: str, inputs: list[str], labels: AxisLabels) -> None:
     times = result.index.unique("time")
     label = _wrapped(f"{labels(name)} at time {times[0]:g}" if len(times) == 1 else f"{labels(name)} at the end")
-    values = pd.Series(_drawable(by_scenario(result, name).max(axis=1).loc[result.index.unique("scenario")]))
+    values = pd.Series(drawable(by_scenario(result, name).max(axis=1).loc[result.index.unique("scenario")]))
     scenarios = result.index.get_level_values("scenario")
     if scenarios.dtype.kind not in "iu" and len(result) <= 2 * _MOST_LINES:
         axes.barh(range(len(result)), values, color=COLOURS[0], tick_label=list(map(literal, scenarios)))

@@ -17,8 +17,9 @@ from sd_models.diagrams.scene import Scene
 class Pages:
     """A model whose file has one view, or none, has one page."""
 
-    def __init__(self, scope: Scope) -> None:
-        self.scope, sheet = scope, Views(scope.root).complete(scope)
+    def __init__(self, scope: Scope, views: Views | None = None) -> None:
+        """`views` may be shared by the modules of one model, as it takes long to make for a large one."""
+        self.scope, sheet = scope, (views or Views(scope.root)).complete(scope)
         self.name = scope.prefix[:-1] or scope.root.model.name
         if not sheet.frames:
             drop_stray_notes(sheet)

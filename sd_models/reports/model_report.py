@@ -53,7 +53,7 @@ def report(
         path: The .html file to write.
         overrides: As for `run`.
         scenarios: As for `sweep`. By default, the model is run once.
-        variables: The variables to chart. By default, those of the file's own graphs, and the stocks.
+        variables: The variables to chart. By default, the model's own graphs and tables, and its stocks.
         references: As for `cross_check`.
         start: As for `run`.
         stop: As for `run`.

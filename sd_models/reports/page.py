@@ -18,6 +18,7 @@ from builder.model import Model
 from builder.names import element_label, printable, readable
 from builder.scopes import Scope
 from builder.variables import Variable
+from builder.xmile.views import Views
 from builder.xmile.write_settings import product_version
 from sd_models.diagrams.pages import Pages
 from sd_models.diagrams.svg import to_svg
@@ -90,10 +91,10 @@ class Page:
     def model(self, model: Model) -> None:
         """The diagram and the equations. Each module has its own, folded."""
         root = Scope.of(model)
-        listing = Listing(root)
+        listing, views = Listing(root), Views(root)
         for scope in root.all_scopes():
             name, count = scope.prefix[:-1], len(scope.model.variables)
-            picture = _diagrams(Pages(scope))
+            picture = _diagrams(Pages(scope, views))
             equations = _equations(scope, listing) if count else ""
             if scope is not root:
                 self._parts.append(_folded(f"Module {readable(name)}", picture + equations))

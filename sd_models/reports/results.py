@@ -2,25 +2,25 @@
 
 from __future__ import annotations
 
-from itertools import islice
-
 import numpy as np
 import pandas as pd
 
-from builder.dimensions import all_positions, element_count
-from builder.names import element_label, readable
+from builder.dimensions import element_count
+from builder.names import readable
 from builder.scopes import Scope
 from builder.targets import Target, Targets
 from runners.compiler.clock import Clock
 from runners.run import run
 from runners.scenarios.reading import as_design
 from runners.scenarios.sweeping import sweep
-from sd_models.interface import Interface
+from sd_models.interface import Data, Interface
+from sd_models.interface.entities import columns_of
 from sd_models.plots import draw_results
+from sd_models.reports.displays import add_display
 from sd_models.reports.page import Page
 from sd_models.reports.request import Request
 
-_FEATURED, _PER_FIGURE = 9, 6
+_DISPLAYS, _FEATURED, _PER_FIGURE = 16, 9, 6
 # As wide as the page, so that a legend of long names leaves room for the chart.
 _INCHES = 9.5
 # A larger sweep is charted at fewer times.
@@ -30,31 +30,47 @@ _MOST_NUMBERS, _FEWER_TIMES = 20_000_000, 200
 class Results:
     def __init__(self, request: Request, clock: Clock) -> None:
         self.notes: list[str] = []
-        self.figures = self._group(self._chosen(request))
-        self.columns = [name for _, names in self.figures for name in names]
+        targets = Targets(Scope.of(request.model))
+        interface = Interface(targets)
+        # The author's graphs are each of one run.
+        self.displays = self._first(interface.displays()) if not request.variables and request.scenarios is None else []
+        chosen = self._chosen(request, targets, interface)
+        self.columns = [name for _, names in self._group(chosen) for name in names]
+        graphs = [display for display in self.displays if display.get("type") in ("time_series", "area")]
+        graphed = {series["column"] for graph in graphs for series in graph["series"]}
+        self.figures = self._group([target for target in chosen if not graphed.issuperset(_first_columns(target))])
+        self.time_label = f"time ({request.model.time_units})" if request.model.time_units else "time"
         if request.scenarios is None:
-            self.frame = run(request.model, request.overrides, variables=self.columns, **request.settings._asdict())
+            shown = [series["column"] for display in self.displays for series in display["series"]]
+            columns = list(dict.fromkeys(self.columns + shown))
+            self.frame = run(request.model, request.overrides, variables=columns, **request.settings._asdict())
         else:
             self.frame = self._sweep(request, clock)
 
-    def _chosen(self, request: Request) -> list[Target]:
-        targets = Targets(Scope.of(request.model))
+    def _first(self, displays: list[Data]) -> list[Data]:
+        if len(displays) > _DISPLAYS:
+            self.notes.append(
+                f"The model has {len(displays):,} graphs and tables of its own. The first {_DISPLAYS} are shown here, "
+                "and sd-models explore shows them all."
+            )
+        return displays[:_DISPLAYS]
+
+    def _chosen(self, request: Request, targets: Targets, interface: Interface) -> list[Target]:
         if request.variables:
-            return list({own.label: own for own in map(targets.require, request.variables)}.values())
-        featured = Interface(targets).featured()
+            return list({target.label: target for target in map(targets.require, request.variables)}.values())
+        featured = interface.featured()
         if len(featured) > _FEATURED:
-            self.notes.append(f"These are the first {_FEATURED} of {len(featured):,} stocks and graphed variables.")
+            self.notes.append(
+                f"The summary has the first {_FEATURED} of {len(featured):,} stocks and graphed variables."
+            )
         return featured[:_FEATURED]
 
     def _group(self, targets: list[Target]) -> list[tuple[str, list[str]]]:
         """Captions and columns: single values share figures, and each array has its own."""
         singles, arrays = [], []
         for target in targets:
-            dimensions, name = target.dimensions, target.scope.label_of(target.variable)
-            positions = target.positions if target.subscripts else all_positions(dimensions)
-            count = len(target.positions) if target.subscripts else element_count(dimensions)
-            elements = (tuple(own.elements[at] for own, at in zip(dimensions, one)) for one in positions)
-            labels = [element_label(name, own) for own in islice(elements, _PER_FIGURE)]
+            count = len(target.positions) if target.subscripts else element_count(target.dimensions)
+            labels = _first_columns(target)
             if count == 1:
                 singles.append((labels[0], _with_units(labels[0], target)))
             else:
@@ -79,6 +95,8 @@ class Results:
     def add_to(self, page: Page) -> None:
         for note in self.notes:
             page.paragraph(note)
+        for display in self.displays:
+            add_display(page, display, self.frame, self.time_label)
         for caption, names in self.figures:
             figure = draw_results(self.frame, names)
             figure.set_figwidth(max(figure.get_figwidth(), _INCHES))
@@ -92,6 +110,10 @@ class Results:
             extremes = {"lowest": values.min(skipna=False), "highest": values.max(skipna=False)}
             summary = pd.DataFrame({"at the start": values.iloc[0], **extremes, "at the end": values.iloc[-1]})
             page.table(summary.rename_axis("variable"))
+
+
+def _first_columns(target: Target) -> list[str]:
+    return columns_of(target, _PER_FIGURE)
 
 
 def _with_units(label: str, target: Target) -> str:

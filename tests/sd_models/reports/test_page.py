@@ -67,7 +67,7 @@ def test_the_equations_hold_what_decides_a_run():
     assert [code.text for code in parsed(page).iter("code")] == [
         "net flow: load - spill\ntransit time: 4\ncapacity: 50\ninitial value: 10",
         "GRAPH(TIME), continuous: (0, 1), (5, 2.5)",
-        "0.1\nleaks from 0 to 0.5 of the way along",
+        "leak fraction: 0.1\nleaks from 0 to 0.5 of the way along",
         "[left]: 1\n[right]: belt / 2",
         "the same as belt",
     ]

@@ -1,0 +1,138 @@
+"""The author's graphs as pictures, and tables as tables, from the descriptions that the live page draws too."""
+
+from __future__ import annotations
+
+import textwrap
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from builder.names import readable
+from sd_models.figures import add_legend, drawable, line_style, literal, new_figure
+from sd_models.interface import Data
+from sd_models.reports.page import Page
+
+_DASHES = {"solid": "-", "dotted": ":", "dashed": "--", "dot_dashed": "-."}
+_INCHES, _MOST_SCALES, _LEGEND_WIDTH, _LEGEND_ROWS = (9.5, 3.8), 6, 36, 14
+
+
+def add_display(page: Page, display: Data, run: pd.DataFrame, time_label: str) -> None:
+    title = display["title"] or ", ".join(readable(series["title"]) for series in display["series"][:6])
+    caption = " ".join([title + "." * bool(display["notes"]), *display["notes"]])
+    if not display["series"]:
+        page.paragraph(caption.lstrip(". "))
+    elif display["kind"] == "graph":
+        page.figure(draw_graph(display, run, time_label), caption)
+    else:
+        page.table(tabulate(display, run).rename_axis(time_label), caption + _reporting(display))
+
+
+def draw_graph(display: Data, run: pd.DataFrame, time_label: str) -> Figure:
+    figure, axes = new_figure(size=_INCHES)
+    series, kind = display["series"], display["type"]
+    axes.set(title=literal(display["title"]), ylabel=literal(display["leftTitle"]))
+    if display["grid"]:
+        axes.grid(alpha=0.3)
+    if kind == "bar":
+        _draw_bars(axes, series, run, display["xTitle"] or f"At the end: {time_label} {run.index[-1]:g}")
+        return figure
+    if kind == "scatter":
+        across, *series = series
+        x, label = drawable(run[across["column"]]), readable(across["title"])
+    else:
+        start, stop = (run.index[at] if display[end] is None else display[end] for at, end in ((0, "from"), (-1, "to")))
+        run = run.loc[start:stop]
+        x, label, across = run.index.to_numpy(), time_label, {"low": start, "high": stop, "keepZero": False}
+    axes.set_xlabel(literal(display["xTitle"] or label))
+    if kind == "area":
+        colours = [_style(one, at)["color"] for at, one in enumerate(series)]
+        heights = [drawable(run[one["column"]]) for one in series]
+        handles = axes.stackplot(x, heights, colors=colours, labels=list(map(_label, series)), alpha=0.8)
+        _limit(axes.get_ylim, axes.set_ylim, series)
+    else:
+        handles = _draw_lines(axes, display, series, x, run)
+    _limit(axes.get_xlim, axes.set_xlim, [across])
+    add_legend(figure, handles, fontsize="small", ncols=1 + (len(handles) - 1) // (2 * _LEGEND_ROWS))
+    figure.set_figheight(_INCHES[1] * min(max(len(handles) / _LEGEND_ROWS, 1), 2))
+    return figure
+
+
+def _draw_lines(axes: Any, display: Data, series: list[Data], x: np.ndarray, run: pd.DataFrame) -> list[Any]:
+    """Under multi-scale each series has an axis of its own, in its colour, unless there are too many to draw."""
+    is_apart = display["multiScale"] and len(series) <= _MOST_SCALES
+    scales: dict[tuple[bool, int], list[int]] = {}
+    for at, one in enumerate(series):
+        scales.setdefault((one["right"], at if is_apart else 0), []).append(at)
+    lines, counts = {}, {False: 0, True: 0}
+    for number, ((is_right, _), members) in enumerate(sorted(scales.items())):
+        scale, side = axes.twinx() if number else axes, "right" if is_right else "left"
+        scale.spines[["top", "left", "right"]].set_visible(False)
+        scale.spines[side].set(visible=True, position=("outward", 48 * counts[is_right]))
+        scale.yaxis.set(ticks_position=side, label_position=side, offset_position=side)
+        if not counts[is_right]:
+            scale.set_ylabel(literal(display[f"{side}Title"]))
+        counts[is_right] += 1
+        for at in members:
+            label = _label(series[at]) + " (right)" * is_right
+            (lines[at],) = scale.plot(x, drawable(run[series[at]["column"]]), label=label, **_style(series[at], at))
+        if is_apart and len(series) > 1:
+            scale.tick_params(axis="y", labelcolor=lines[members[0]].get_color(), labelsize="small")
+            # Axes on one side would write their multipliers over each other.
+            scale.yaxis.set_major_formatter("{x:.4g}")
+        _limit(scale.get_ylim, scale.set_ylim, [series[at] for at in members])
+    return [lines[at] for at in sorted(lines)]
+
+
+def _draw_bars(axes: Any, series: list[Data], run: pd.DataFrame, label: str) -> None:
+    colours = [_style(one, at)["color"] for at, one in enumerate(series)]
+    axes.bar(range(len(series)), drawable(run[[one["column"] for one in series]].iloc[-1]), color=colours)
+    slant = {"rotation": 40, "ha": "right"} if len(series) > 3 else {}
+    axes.set_xticks(range(len(series)), list(map(_label, series)), fontsize="small", **slant)
+    axes.set_xlabel(literal(label))
+    _limit(axes.get_ylim, axes.set_ylim, series)
+
+
+def _label(series: Data) -> str:
+    return literal(textwrap.fill(readable(series["title"]), _LEGEND_WIDTH))
+
+
+def _style(series: Data, at: int) -> dict[str, Any]:
+    chosen = {"color": series["colour"], "linestyle": _DASHES[series["dash"]]} if series["colour"] else line_style(at)
+    return chosen | {"linewidth": 0.8 + 0.7 * series["width"]}
+
+
+def _limit(get_limits: Any, set_limits: Any, series: list[Data]) -> None:
+    """The author's limits hold. A free end stays on its proper side of the other."""
+    low, high = get_limits()
+    if any(one["keepZero"] for one in series):
+        low, high = min(low, 0), max(high, 0)
+    lows, highs = ([one[end] for one in series if one[end] is not None] for end in ("low", "high"))
+    low, high = min(lows, default=low), max(highs, default=high)
+    if low >= high:
+        low, high = (low, low + (abs(low) or 1)) if lows else (high - (abs(high) or 1), high)
+    set_limits(*np.clip([low, high], -1e300, 1e300))
+
+
+def tabulate(display: Data, run: pd.DataFrame) -> pd.DataFrame:
+    """A row for the first time of each interval, and for the end of the run."""
+    times = run.index.to_numpy()
+    turns = np.floor((times - times[0]) / display["interval"] + 1e-9) if display["interval"] else times
+    rows = np.unique([*np.unique(turns, return_index=True)[1], len(times) - 1])
+    columns = []
+    for series in display["series"]:
+        values = run[series["column"]].to_numpy()
+        if series["isFlow"] and display["summed"] and len(rows) > 1:
+            totals = np.add.reduceat(values[:-1] * np.diff(times), rows[:-1])
+            columns.append(np.insert(totals, 0 if display["ending"] else len(totals), np.nan))
+        else:
+            columns.append(values[rows])
+    return pd.DataFrame(np.column_stack(columns), times[rows], [readable(one["title"]) for one in display["series"]])
+
+
+def _reporting(display: Data) -> str:
+    if display["summed"] and any(series["isFlow"] for series in display["series"]):
+        end = "ends" if display["ending"] else "begins"
+        return f" (A flow is its rate × DT, summed over the interval that {end} at each time.)"
+    return " (The file asks for ending balances; each value is the one at the time shown.)" * display["ending"]

@@ -1,0 +1,112 @@
+import numpy as np
+import pytest
+
+import sd_models as sd
+from builder.scopes import Scope
+from builder.targets import Targets
+from sd_models.interface import Interface
+from sd_models.reports.displays import draw_graph, tabulate
+
+
+def plot(name, attributes="", inside=""):
+    return f'<plot {attributes}><entity name="{name}"/>{inside}</plot>'
+
+
+def graph(*plots, attributes=""):
+    return f"<stacked_container><graph {attributes}>{''.join(plots)}</graph></stacked_container>"
+
+
+def field(display, name):
+    return [series[name] for series in display["series"]]
+
+
+def test_names_reach_modules_elements_and_placeholders(read):
+    plots = [plot(name) for name in ("Pump.speed", "rain[2]", "rain[*]", "&quot;TAP&quot;", "pick_one")]
+    whole, inner = read(views=f"<view>{graph(*plots)}{graph()}</view>", pump=graph(plot("speed"))).displays()
+    assert field(whole, "column") == ["Pump.speed", "rain[south]", "rain[north]", "rain[south]", "tap", "tank"]
+    assert whole["notes"] == ["This is the first of 2 choices of a selector."]
+    assert field(inner, "column") == ["Pump.speed"]
+
+
+def test_what_cannot_be_drawn_is_noted(read):
+    plots = plot("gone"), plot("rain[east]"), plot("tap", inside='<isee:data name="base"/>'), plot("tank")
+    (display,) = read(graph(*plots, attributes='type="box"')).displays()
+    assert (display["type"], field(display, "column"), display["comparative"]) == ("time_series", ["tank"], True)
+    for note, words in zip(display["notes"], ["no variable 'gone'", "'rain[east]'", "'base'", "'box'"], strict=True):
+        assert words in note
+
+
+def test_a_scatter_that_has_lost_its_x_does_not_promote_a_y(read):
+    (display,) = read(graph(plot("gone"), plot("tap"), plot("tank"), attributes='type="scatter"')).displays()
+    assert display["type"] == "time_series"
+
+
+def test_styles_give_defaults_from_the_nearest_outwards_and_are_no_objects(read):
+    top = '<style><graph show_grid="true" title="file" comparative="true"/></style>'
+    views = f'<style><graph title="views"/></style><view><style><graph show_grid="false"/></style>{graph(plot("tank"))}'
+    (display,) = read(top=top, views=views + "</view>").displays()
+    assert (display["title"], display["grid"], display["comparative"]) == ("views", False, True)
+
+
+def test_an_axis_shares_limits_unless_it_is_multi_scale(read):
+    plots = (
+        plot("tank", inside='<scale min="5"/>'),
+        plot("tap", inside='<scale max="300"/>'),
+        plot("rate", 'right_axis="true"'),
+    )
+    shared, apart = read(graph(*plots) + graph(*plots, attributes='left_axis_multi_scale="true"')).displays()
+    assert (field(shared, "low"), field(shared, "high")) == ([5, 5, None], [300, 300, None])
+    assert (field(apart, "low"), field(apart, "high")) == ([5, None, None], [None, 300, None])
+
+
+def test_vensims_custom_graphs_are_displays(tmp_path):
+    text = "x = Time ~~|\nINITIAL TIME = 0 ~~|\nFINAL TIME = 4 ~~|\nTIME STEP = 1 ~~|\n"
+    sketch = "\\\\\\---/// Sketch information\nV300\n*View 1\n///---\\\\\\\n"
+    sketch += ":GRAPH g\n:TITLE Rising\n:SCALE\n:VAR x\n:Y-MAX 9\n"
+    (tmp_path / "model.mdl").write_text(text + sketch, encoding="utf-8")
+    (display,) = Interface(Targets(Scope.of(sd.load(tmp_path / "model.mdl")))).displays()
+    assert (display["title"], field(display, "column"), field(display, "high")) == ("Rising", ["x"], [9])
+
+
+def test_the_reports_picture_has_the_authors_axes_and_the_runs_numbers(read, write):
+    plots = plot("tank", 'color="red" pen_style="dotted"', '<scale max="500"/>'), plot("tap", 'right_axis="true"')
+    page = graph(*plots, attributes='from="2" to="6" title="$x$" right_axis_title="litres"')
+    page += graph(plot("tank", 'index="1"'), plot("depth", 'index="0"'), attributes='type="scatter"')
+    page += graph(plot("tank"), plot("tap"), attributes='type="bar"') + graph(
+        plot("big"), plot("tank"), attributes='type="area"'
+    )
+    run = sd.run(sd.load(write()))
+    (left, right), (scatter,), (bars,), (area,) = (draw_graph(one, run, "time").axes for one in read(page).displays())
+    assert left.lines[0].get_xydata().tolist() == [[day, 100 + 2 * day] for day in range(2, 7)]
+    assert (left.lines[0].get_color(), left.lines[0].get_linestyle(), left.get_title()) == ("#ff0000", ":", r"\$x\$")
+    assert (left.get_xlim(), left.get_ylim()[1], right.get_ylabel()) == ((2, 6), 500, "litres")
+    assert scatter.lines[0].get_xydata()[-1] == pytest.approx([1.2, 120])
+    assert [bar.get_height() for bar in bars.patches] == [120, 2]
+    assert area.collections[1].get_paths()[0].vertices[:, 1].max() == 120.75
+
+
+@pytest.mark.parametrize(
+    ("attributes", "flows"),
+    [
+        ("", [2, 2, 2, 2]),
+        ('report_flows="summed"', [8, 8, 4, np.nan]),
+        ('report_flows="summed" report_balances="ending"', [np.nan, 8, 8, 4]),
+    ],
+)
+def test_a_table_reports_by_its_interval(read, write, attributes, flows):
+    items = '<item type="time"/><item><entity name="tank"/></item><item><entity name="tap"/></item>'
+    (display,) = read(f'<table interval="4" {attributes}>{items}</table>').displays()
+    table = tabulate(display, sd.run(sd.load(write()), dt=0.25))
+    assert table["tank"].to_dict() == {0: 100, 4: 108, 8: 116, 10: 120}
+    np.testing.assert_array_equal(table["tap"], flows)
+
+
+def test_the_report_shows_the_authors_graphs_and_their_notes(write, tmp_path):
+    page = graph(plot("tank"), plot("gone"), attributes='title="Level &lt;b&gt;"')
+    page += '<table title="Days" interval="5"><item><entity name="tank"/></item></table>' + graph(plot("lost"))
+    sd.report(sd.load(write(page)), tmp_path / "report.html")
+    html = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert html.count("<img") == 1
+    assert "<figcaption>Level &lt;b&gt;. A series is left out: the model has no variable &#x27;gone&#x27;." in html
+    assert "no variable &#x27;lost&#x27;" in html
+    assert '<td class="number">5</td><td class="number">110</td>' in html
