@@ -17,6 +17,14 @@ settings.load_profile("seeded")
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 
 
+@pytest.fixture(scope="session", autouse=True)
+def private_cache(tmp_path_factory):
+    """The tests keep their machine code out of the user's own cache."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("SD_MODELS_CACHE", str(tmp_path_factory.mktemp("cache")))
+        yield
+
+
 @pytest.fixture(scope="session")
 def corpus():
     """The folder of public model files, which lies beside the project."""

@@ -9,6 +9,7 @@ from builder.errors import Fault, listed
 from runners.compiler import ir
 from runners.compiler.builtins.inputs import SLACK
 from runners.compiler.calls import find_builtin, find_macros
+from runners.compiler.curves import piece_read_by
 from runners.compiler.expressions import lower
 from runners.compiler.ir import Array, Value
 from runners.compiler.schedule import reachable, reads_by_target
@@ -22,6 +23,7 @@ from runners.compiler.traverse import free_counters, nodes
 _CONTINUOUS_MEMORY = ("INIT", "ENDVAL", "TREND", "FORCST")
 # These are taken over the rows, which is sound as long as no stock depends on them.
 _SUMMARIES = ("RUNCUM", "RUNMEAN", "RUNMAX", "RUNMIN")
+_PIECES_OF_AN_EFFECT = 24
 _TIME, _DT = (tree.Call(tree.Name(("std", name)), ()) for name in ("TIME", "DT"))
 
 
@@ -161,8 +163,12 @@ def _switch(node: Value, moving: Container[Array]) -> Value | None:
         return node.arguments[0] < 0
     if node.operation == "fmod":
         return ir.floor(node.arguments[0] / node.arguments[1])
+    if node.operation == "curve":
+        # The solver restarts at the points of a series over time. It crosses the few bends of an effect unaided.
+        first, _, x = node.arguments
+        return piece_read_by(node) if x.shared or first.array.shape[1] > _PIECES_OF_AN_EFFECT else None
     if node.operation == "fold" and (body := node.arguments[3]).operation == "select":
-        # A search, as for the piece of a graphical function: what moves decides only which constant is chosen.
+        # A search: what moves decides only which constant is chosen.
         return None if any(value.array in moving for value in nodes(*body.arguments[1:])) else node
     return None
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import sys
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
@@ -19,9 +18,6 @@ from runners.compiler.site import Site
 from runners.compiler.subscripts import reference
 from runners.compiler.symbols import Symbol
 from runners.compiler.tensors import Tensor, bind
-
-# Up to this many pieces, trying each in turn is quicker than a search, whose reads differ from lane to lane.
-_SCANNED_PIECES = 24
 
 
 @dataclass(frozen=True)
@@ -42,19 +38,15 @@ class CurveTable:
         return self.array.at(row, index, 0), self.array.at(row, index, 1), self.array.at(row, index, 2)
 
     def look_up(self, row: Value, given: Value) -> Value:
-        pieces = self.array.shape[1]
-        # Infinity times a slope of 0 would be NaN.
-        x = ir.clamp(given, -sys.float_info.max / 4, sys.float_info.max / 4)
+        inside = ir.select(row > 0, ir.at_most(len(self.curves) - 1, row), 0) if len(self.curves) > 1 else ir.ZERO
+        return ir.apply("curve", self.array.at(0, 0, 0), inside, given)
 
-        def on(index: ir.Number) -> Value:
-            left, height, slope = self.piece(row, index)
-            return height + (x - left) * slope
 
-        if pieces <= _SCANNED_PIECES and not x.shared:
-            index = ir.counter(pieces - 1)
-            return ir.fold(index, on(0), lambda y: ir.select(x >= self.piece(row, index + 1)[0], on(index + 1), y))
-        halvings = (pieces - 1).bit_length()
-        return on(ir.bisect(halvings, 0, 2**halvings, lambda trial: self.piece(row, trial)[0] <= x))
+def piece_read_by(curve: Value) -> Value:
+    """For a "curve" value, the number of the piece in which its input lies."""
+    first, row, x = curve.arguments
+    halvings = (first.array.shape[1] - 1).bit_length()
+    return ir.bisect(halvings, 0, 2**halvings, lambda trial: first.array.at(row, trial, 0) <= x)
 
 
 def _pieces(curve: Curve, count: int) -> list[tuple[float, float, float]]:

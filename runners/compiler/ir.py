@@ -8,6 +8,7 @@ Besides those of `operations.OPERATIONS`, the operations are:
     load       an element of an array; the arguments are its indices
     fold       (counter, carry, start, body): carry = start, then carry = body at each count; gives the last carry
     carry      the running value of a fold
+    curve      (first, row, x): a row of a table of graphical functions, at x; `first` loads the table's first number
     prefer     its first argument; ordering drops that one for the next if it would close a loop
 """
 

@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 import operator
 import struct
+import sys
+from bisect import bisect_right
 from collections.abc import Callable
 from functools import partial
 
@@ -26,6 +28,16 @@ SCIPY_FUNCTIONS = {
     "betaincinv": 3,
 }
 
+# About how many additions take as long as each of the slower operations. Only estimates of time depend on these.
+EXTRA_WORK = (
+    {"curve": 40, "random": 50, "exp": 60, "log": 100, "log10": 100, "pow": 180}
+    | dict.fromkeys(C_FUNCTIONS, 150)
+    | dict.fromkeys(SCIPY_FUNCTIONS, 300)
+)
+
+# The input of a graphical function is held within this, since infinity times a slope of 0 would be NaN.
+CURVE_LIMIT = sys.float_info.max / 4
+
 # The constants of the SplitMix64 mixer.
 GOLDEN, MIX_1, MIX_2 = 0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB
 _MASK = 2**64 - 1
@@ -40,6 +52,14 @@ def random(*keys: float) -> float:
         state = ((state ^ state >> 27) * MIX_2) & _MASK
         state ^= state >> 31
     return ((state >> 12) + 0.5) * 2.0**-52
+
+
+def curve(memory: list[float], table: int, pieces: int, row: float, x: float) -> float:
+    """The graphical function in that row of the table, which begins at the slot `table`."""
+    first, x = table + int(row) * 3 * pieces, min(max(x, -CURVE_LIMIT), CURVE_LIMIT)
+    piece = first + 3 * bisect_right(range(first + 3, first + 3 * pieces, 3), x, key=memory.__getitem__)
+    left, height, slope = memory[piece : piece + 3]
+    return height + (x - left) * slope
 
 
 def _as_in_c(strict: Callable[..., float], quiet: np.ufunc) -> Callable[..., float]:

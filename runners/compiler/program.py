@@ -49,7 +49,7 @@ class Program:
         return self._work("report")
 
     def _work(self, section: str) -> float:
-        return sum(assignment.size * _repeats(assignment) for assignment in self.assignments(section))
+        return sum(assignment.work * _repeats(assignment) for assignment in self.assignments(section))
 
 
 def emit(plan: Schedule, outputs: Iterable[Array]) -> Program:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 from runners.compiler import ir
 from runners.compiler.clock import Clock
 from runners.compiler.ir import Array, Extent, Value
+from runners.compiler.operations import EXTRA_WORK
 from runners.compiler.traverse import nodes
 
 
@@ -38,6 +39,7 @@ class Assignment:
         "size",
         "target",
         "value",
+        "work",
     )
 
     def __init__(
@@ -52,7 +54,7 @@ class Assignment:
         self.target, self.value, self.loops = target, value, loops
         self.phase, self.held, self.accumulates = phase, held, accumulates
         involved = nodes(value, *target.arguments, *loops)
-        self.size = len(involved)
+        self.size = self.work = len(involved)
         self.folds: list[Value] = []
         self.loads: list[Value] = []
         self.reads: dict[Array, None] = {}
@@ -65,6 +67,8 @@ class Assignment:
                 self.folds.append(node.arguments[0])
             elif node.operation == "prefer":
                 has_options = True
+            elif node.operation in EXTRA_WORK:
+                self.work += EXTRA_WORK[node.operation]
         self.may_read = self.reads
         if has_options:
             self.may_read = self.reads | {node.array: None for node in nodes(value, every_option=True) if node.array}

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -31,8 +32,8 @@ class Job:
 class Kernel(Protocol):
     lanes: int
 
-    def run(self, job: Job) -> np.ndarray:
-        """Gives the shared numbers as they are afterwards."""
+    def bind(self, job: Job) -> Callable[[], np.ndarray]:
+        """A function that does the job, on what its tables then hold. It gives the shared numbers as they end."""
 
     def call(self, section: str, memory: np.ndarray) -> None:
         """Runs one section of the program on the memory of a single scenario."""

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
+from functools import partial
 from itertools import count
 from typing import Any
 
 import numpy as np
 
 from runners.compiler.ir import Value
-from runners.compiler.operations import OPERATIONS
+from runners.compiler.operations import OPERATIONS, curve
 from runners.compiler.program import Program
 from runners.compiler.system import Assignment, Statement, When
 from runners.compiler.traverse import invariants
@@ -34,10 +36,13 @@ class PythonKernel:
     def __init__(self, program: Program) -> None:
         self.start = program.layout.lanes_start
         self.code: dict[str, Any] = {f"op_{name}": function for name, function in OPERATIONS.items()}
-        self.code.update(inf=math.inf, nan=math.nan)
+        self.code.update(op_curve=curve, inf=math.inf, nan=math.nan)
         exec(_Source(program).text(), self.code)
 
-    def run(self, job: Job) -> np.ndarray:
+    def bind(self, job: Job) -> Callable[[], np.ndarray]:
+        return partial(self._run, job)
+
+    def _run(self, job: Job) -> np.ndarray:
         code, start = self.code, self.start
         memory = job.image.tolist()
         lane = memory[start:] + [0.0] * (start + job.slot_count - len(memory))
@@ -131,6 +136,9 @@ class _Source:
                 text = self.cell(value, names, indent)
             elif value.operation == "fold":
                 text = self.fold(value, names, indent)
+            elif value.operation == "curve":
+                table, row, x = value.arguments[0].array, *(self.value(at, names, indent) for at in value.arguments[1:])
+                text = f"op_curve(m, {self.layout.first_slot[table]}, {table.shape[1]}, {row}, {x})"
             else:
                 arguments = [self.value(argument, names, indent) for argument in value.arguments]
                 call = f"op_{value.operation}({', '.join(arguments)})"

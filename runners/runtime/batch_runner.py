@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor, as_completed
 from contextlib import suppress
 from dataclasses import replace
@@ -60,31 +60,42 @@ class BatchRunner:
             ) from None
         return Kernels(self.program)
 
-    def choose(self, engine: str, scenarios: int, work: float) -> tuple[Kernel, float]:
+    def choose(self, engine: str, scenarios: int, work: float, inputs: Iterable[int] = ()) -> tuple[Kernel, float]:
         """A kernel for that many scenarios of `work` operations each, and about how long one of them takes."""
         with self.lock, paused_collector():
             if engine == "python":
                 return self.python, work * _SECONDS_PER_PYTHON_OPERATION
             slots = self.program.layout.size_buffers(np.zeros(self.program.layout.lanes_start), self.capacities)
-            return self.native.choose(scenarios, work, slots)
+            return self.native.choose(scenarios, work, slots, frozenset(inputs))
+
+    def choose_for(self, engine: str, job: Job, calls: int = 1) -> tuple[Kernel, float]:
+        """The same for a job that is to be done that many times."""
+        work = self.work(job.steps, job.output_slots) * calls
+        return self.choose(engine, len(job.values), work, job.input_slots.tolist())
+
+    def work(self, steps: np.ndarray, outputs: np.ndarray) -> float:
+        """About how many operations one scenario takes."""
+        program = self.program
+        return int(steps[-1]) * program.step_work + len(steps) * (program.row_work + len(outputs)) + len(program.image)
 
     def grow(self, shared: np.ndarray) -> bool:
         """Raises the capacity of each buffer that a run found too small. Tells whether there was one."""
         first = self.program.layout.first_slot
         needs = {extent: int(shared[first[extent.need]]) for extent in self.capacities}
         short = {extent: need for extent, need in needs.items() if need > shared[first[extent.capacity]]}
+        if not short:
+            return False
         with self.lock:
             larger = {extent: max(self.capacities[extent], need + need // 8) for extent, need in short.items()}
             # Too much is refused here, before it is remembered for later runs.
             self.program.layout.size_buffers(np.zeros(self.program.layout.lanes_start), self.capacities | larger)
             self.capacities = self.capacities | larger
-        return bool(short)
+        return True
 
     def run(self, engine: str, job: Job, workers: int | None, progress: Progress) -> None:
-        count, steps, program = len(job.values), int(job.steps[-1]), self.program
-        work = steps * program.step_work + len(job.steps) * (program.row_work + len(job.output_slots)) + len(job.image)
-        kernel, seconds = self.choose(engine, count, work)
-        if self.capacities and steps:
+        count = len(job.values)
+        kernel, seconds = self.choose_for(engine, job)
+        if self.capacities and job.steps[-1]:
             # Most buffers know their size from the start, so a run of no steps saves a wasted whole one.
             sample = job.values[:: -(-count // 64)]
             probe = replace(job, values=sample, steps=job.steps[:1] * 0, output_slots=job.output_slots[:0])
@@ -112,14 +123,14 @@ class BatchRunner:
 
     def _run_chunk(self, kernel: Kernel, job: Job) -> None:
         if not self.capacities:
-            kernel.run(job)
+            kernel.bind(job)()
             return
         while not job.stop[0]:
             image = job.image.copy()
             slot_count = self.program.layout.size_buffers(image, self.capacities)
             if kernel.lanes > 1 and slot_count * kernel.lanes > _MOST_NUMBERS_IN_A_BATCH:
                 kernel, _ = self.choose("native", 1, slot_count * float(job.steps[-1] + 1))
-            if not self.grow(kernel.run(replace(job, image=image, slot_count=slot_count))):
+            if not self.grow(kernel.bind(replace(job, image=image, slot_count=slot_count))()):
                 return
 
 

@@ -161,7 +161,7 @@ def test_lanes_optimiser_threads_and_chunks_change_nothing(mixed, run_variant):
     lags = np.random.default_rng(0).uniform(0, 9, (37, 1))
     expected = Simulation(mixed, inputs=["lag"], engine="python").run(lags)
     simulation = Simulation(mixed, inputs=["lag"])
-    for variant in [*product((1, 2, 8), OptimiserLevel), (32, OptimiserLevel.FULL)]:
+    for variant in [*product((1, 2, 8), OptimiserLevel, (False, True)), (32, OptimiserLevel.FULL)]:
         np.testing.assert_array_equal(run_variant(simulation, lags, *variant), expected, str(variant))
     many = np.tile(lags, (300, 1))
     np.testing.assert_array_equal(simulation.run(many, workers=1), simulation.run(many, workers=3))

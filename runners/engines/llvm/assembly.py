@@ -53,6 +53,9 @@ class Function:
         first = self.let(f"insertelement {kind} poison, {element} {scalar}, i32 0")
         return self.let(f"shufflevector {kind} {first}, {kind} poison, <{lanes} x i32> zeroinitializer")
 
+    def least(self, a: str, b: str | int) -> str:
+        return self.let(f"select i1 {self.let(f'icmp slt i64 {a}, {b}')}, i64 {a}, i64 {b}")
+
     def any_lane(self, flags: str, lanes: int) -> str:
         if lanes == 1:
             return flags
@@ -68,32 +71,45 @@ class Function:
         self.enter(end)
 
     @contextmanager
-    def loop(self, times: str | int, carried: Carried | None = None) -> Iterator[str]:
-        """Gives the index. The body sets `carried.next`; after the loop, `carried.name` holds the last one."""
-        before, head, body, again, end = self.block, self.label(), self.label(), self.label(), self.label()
+    def repeat(self, *starts: tuple[str, str]) -> Iterator[Repeat]:
+        """A loop that carries values, each given as its type and its start. They still hold after the loop."""
+        before, head = self.block, self.label()
         self.do(f"br label %{head}")
         self.enter(head)
-        index = self.let(f"phi i64 [0, %{before}], [%{head}.index, %{again}]")
-        if carried:
-            carried.name = self.let(f"phi {carried.kind} [{carried.next}, %{before}], ")
-        unfinished = len(self.lines) - 1
-        self.do(f"br i1 {self.let(f'icmp slt i64 {index}, {times}')}, label %{body}, label %{end}")
-        self.enter(body)
-        yield index
-        if carried:
-            self.lines[unfinished] += f"[{carried.next}, %{again}]"
-        self.do(f"br label %{again}")
-        self.enter(again)
-        self.do(f"%{head}.index = add nuw nsw i64 {index}, 1")
+        first_line = len(self.lines)
+        loop = Repeat(self, [self.let(f"phi {kind} [{start}, %{before}]") for kind, start in starts])
+        yield loop
+        for line, value in enumerate(loop.next, first_line):
+            self.lines[line] += f", [{value}, %{self.block}]"
         self.do(f"br label %{head}")
-        self.enter(end)
+        self.enter(loop.end)
+
+    @contextmanager
+    def counting(self, times: str | int, *starts: tuple[str, str]) -> Iterator[Repeat]:
+        """As `repeat`, for a number of times. The index is the last of the values, and needs no `next`."""
+        with self.repeat(*starts, ("i64", "0")) as loop:
+            loop.leave_unless(self.let(f"icmp slt i64 {loop.values[-1]}, {times}"))
+            yield loop
+            loop.next = (*loop.next, self.let(f"add nuw nsw i64 {loop.values[-1]}, 1"))
+
+    @contextmanager
+    def loop(self, times: str | int) -> Iterator[str]:
+        """Gives the index."""
+        with self.counting(times) as loop:
+            yield loop.values[0]
 
     def finish(self, result: str = "void") -> str:
         return "\n".join([*self.lines, f"ret {result}", "}"])
 
 
-class Carried:
-    """A value that a loop hands from one count to the next."""
+class Repeat:
+    """The body of a loop reads `values`, and sets `next` to what they become."""
 
-    def __init__(self, kind: str, start: str) -> None:
-        self.kind, self.next, self.name = kind, start, ""
+    def __init__(self, function: Function, values: list[str]) -> None:
+        self.function, self.values, self.end = function, values, function.label()
+        self.next: tuple[str, ...] = ()
+
+    def leave_unless(self, condition: str) -> None:
+        rest = self.function.label()
+        self.function.do(f"br i1 {condition}, label %{rest}, label %{self.end}")
+        self.function.enter(rest)

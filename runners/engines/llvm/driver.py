@@ -24,9 +24,13 @@ FIELDS = _POINTERS + _COUNTS + STRIDES
 
 
 def march() -> str:
+    """The loop turns between `advance` and `evaluate`, where the fewest numbers are carried to the next step."""
     function = Function("void @march(ptr noalias %m, i64 %steps) noinline #0")
-    with function.loop("%steps"):
+    with function.when(function.let("icmp sgt i64 %steps, 0")):
         function.do("call void @advance(ptr %m)")
+        with function.loop(function.let("sub i64 %steps, 1")):
+            function.do("call void @evaluate(ptr %m)")
+            function.do("call void @advance(ptr %m)")
         function.do("call void @evaluate(ptr %m)")
     return function.finish()
 
@@ -50,7 +54,7 @@ class Driver:
         batches = function.let(f"udiv i64 {self.add(job['scenarios'], self.lanes - 1)}, {self.lanes}")
         with function.loop(batches) as batch:
             first = self.times(batch, self.lanes)
-            filled = self.least(function.let(f"sub i64 {job['scenarios']}, {first}"), self.lanes)
+            filled = function.least(function.let(f"sub i64 {job['scenarios']}, {first}"), self.lanes)
             self.wipe()
             self.call("reset")
             self.write_inputs(first, filled, "0", job["early_inputs"])
@@ -69,9 +73,6 @@ class Driver:
 
     def times(self, a: str, b: str | int) -> str:
         return self.function.let(f"mul i64 {a}, {b}")
-
-    def least(self, a: str, b: str | int) -> str:
-        return self.function.let(f"select i1 {self.function.let(f'icmp slt i64 {a}, {b}')}, i64 {a}, i64 {b}")
 
     def item(self, table: str, index: str) -> str:
         return self.function.let(f"load i64, ptr {self.function.offset(self.job[table], index, 'i64')}")
@@ -105,7 +106,7 @@ class Driver:
             source = function.offset(job["values"], self.times(column, job["value_column_stride"]))
             target = self.slot(self.item("input_slots", column))
             with function.loop(self.lanes) as lane:
-                scenario = self.add(first, self.least(lane, self.add(filled, -1)))
+                scenario = self.add(first, function.least(lane, self.add(filled, -1)))
                 self.copy(
                     function.offset(source, self.times(scenario, job["value_row_stride"])),
                     function.offset(target, lane),
@@ -125,7 +126,7 @@ class Driver:
                 function.do("ret void")
                 function.enter(function.label())
             left = function.let(f"sub i64 {steps}, {self.times(stretch, stride)}")
-            function.do(f"call void {job['march']}(ptr %m, i64 {self.least(left, stride)})")
+            function.do(f"call void {job['march']}(ptr %m, i64 {function.least(left, stride)})")
 
     def read_outputs(self, first: str, filled: str, row: str) -> None:
         function, job = self.function, self.job

@@ -6,10 +6,11 @@ from functools import cache
 
 from runners.compiler.elementary import FUNCTIONS
 from runners.compiler.operations import C_FUNCTIONS, GOLDEN, MIX_1, MIX_2, SCIPY_FUNCTIONS
-from runners.engines.llvm import elementary
+from runners.engines.llvm import curves, elementary
 from runners.engines.llvm.assembly import Function, constant, typed
 
 _PURE = "nounwind willreturn memory(none)"
+_READING = "nounwind willreturn memory(argmem: read) #0"
 
 
 def external(used: set[tuple[str, int]]) -> list[str]:
@@ -27,6 +28,10 @@ def definitions(used: set[tuple[str, int]]) -> list[str]:
 def _definition(name: str, lanes: int) -> str:
     if name in FUNCTIONS:
         return elementary.definition(name, lanes, f"{_PURE} noinline #0")
+    if name == "curve":
+        return curves.CurveReader(lanes, _READING).text()
+    if name == "curves":
+        return curves.lane_by_lane(lanes, _READING)
     return _random(lanes) if name == "random" else _lane_by_lane(name, lanes)
 
 

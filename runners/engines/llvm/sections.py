@@ -2,21 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 from runners.compiler.program import Program
 from runners.compiler.system import Statement, When
 from runners.engines.llvm import driver, library
 from runners.engines.llvm.assembly import Function
+from runners.engines.llvm.lanes import ScenarioLanes
 from runners.engines.llvm.statements import Emitter
 
 # LLVM's time grows faster than a function's length, so long sections are cut into functions of this many operations.
 _OPERATIONS_PER_FUNCTION = 400
 
 
-def llvm_functions(program: Program, lanes: int, *, inline: bool) -> tuple[list[str], list[str]]:
+def llvm_functions(
+    program: Program, lanes: int, *, inline: bool, elements: int = 1, inputs: Iterable[int] | None = None
+) -> tuple[list[str], list[str]]:
     """The text of each function, and the names of the external operations that they call."""
-    emitter, texts = Emitter(program.layout, lanes), []
+    apart = None if inputs is None or lanes == 1 else ScenarioLanes(program, inputs)
+    emitter, texts = Emitter(program.layout, lanes, elements, apart), []
 
     def define(header: str, statements: list[Statement]) -> None:
         emitter.function = Function(header)
@@ -27,14 +31,14 @@ def llvm_functions(program: Program, lanes: int, *, inline: bool) -> tuple[list[
     for name, statements in program.sections.items():
         parts = list(_cut(statements))
         # What runs only once does not repay the optimiser.
-        apart = "noinline optnone" if name in ("constants", "initial") and len(parts) > 1 else "noinline"
+        attributes = "noinline optnone" if name in ("constants", "initial") and len(parts) > 1 else "noinline"
         if len(parts) == 1:
             # Inlined into the time loop, a small model's numbers stay in registers from step to step.
             inlined = inline and name in ("evaluate", "advance")
-            define(f"void @{name}(ptr noalias %m) {'alwaysinline' if inlined else apart} #0", parts[0])
+            define(f"void @{name}(ptr noalias %m) {'alwaysinline' if inlined else attributes} #0", parts[0])
             continue
         for number, part in enumerate(parts):
-            define(f"internal void @{name}.{number}(ptr noalias %m) {apart} #0", part)
+            define(f"internal void @{name}.{number}(ptr noalias %m) {attributes} #0", part)
         calls = "\n".join(f"call void @{name}.{number}(ptr %m)" for number in range(len(parts)))
         texts.append(f"define void @{name}(ptr %m) noinline #0 {{\n{calls}\nret void\n}}")
     return [*texts, driver.march(), *library.definitions(emitter.calls), *emitter.declarations], library.external(

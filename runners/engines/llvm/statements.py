@@ -1,14 +1,20 @@
-"""Statements to LLVM instructions. A shared value is a scalar; any other is a vector with a lane per scenario."""
+"""Statements to LLVM instructions.
+
+A value is a vector if it differs between lanes, and else a scalar. The lanes are scenarios; or, where there is one
+scenario, they are neighbouring elements of an array, for the length of one assignment.
+"""
 
 from __future__ import annotations
 
 from contextlib import ExitStack
 
-from runners.compiler.ir import Value
+from runners.compiler.ir import Value, count_of
 from runners.compiler.layout import Layout
 from runners.compiler.system import Assignment, Statement, When
 from runners.compiler.traverse import invariants
-from runners.engines.llvm.assembly import Carried, Function, literal, typed
+from runners.engines.llvm.assembly import Function, constant, literal, typed
+from runners.engines.llvm.curves import MOST_PIECES_TO_WALK
+from runners.engines.llvm.lanes import ElementLanes, ScenarioLanes
 
 _ARITHMETIC = {"add": "fadd", "sub": "fsub", "mul": "fmul", "div": "fdiv"}
 _COMPARISONS = {"lt": "olt", "le": "ole", "eq": "oeq", "ne": "une"}
@@ -19,53 +25,96 @@ Names = dict[Value | tuple[str, Value], str]
 
 
 class Emitter:
-    """Writes into `function`, whose argument %m points at the memory."""
+    """Writes into `function`, whose argument %m points at the memory.
 
-    def __init__(self, layout: Layout, lanes: int) -> None:
-        self.layout, self.lanes = layout, lanes
-        self.vector = typed("double", lanes)
-        self.lanes_start = layout.lanes_start
+    A slot holds a number for each of `scenarios`. If that is 1, up to `elements` elements are computed at once.
+    Without `apart`, whatever could differ between scenarios is taken to.
+    """
+
+    def __init__(self, layout: Layout, scenarios: int, elements: int = 1, apart: ScenarioLanes | None = None) -> None:
+        self.layout, self.scenarios, self.elements = layout, scenarios, elements if scenarios == 1 else 1
+        self.lanes, self.apart = scenarios, apart
+        self.along: ElementLanes | None = None
         self.calls: set[tuple[str, int]] = set()
         self.declarations: dict[str, None] = {}
         self.function: Function
 
+    def lanes_of(self, value: Value) -> int:
+        if known := self.along or self.apart:
+            return self.lanes if known.varies(value) else 1
+        return 1 if value.shared else self.lanes
+
     def statement(self, statement: Statement) -> None:
-        function, names = self.function, Names()
         if isinstance(statement, When):
-            with function.when(self.truth(statement.condition, names)):
+            with self.function.when(self.truth(statement.condition, Names())):
                 for inner in statement.body:
                     self.statement(inner)
         elif not isinstance(statement, Assignment):
-            function.do("call void @evaluate(ptr %m)")
-        elif not statement.loops:
-            self.store(statement, names)
+            self.function.do("call void @evaluate(ptr %m)")
+        elif self.elements > 1 and (along := ElementLanes.of(statement, self.layout)):
+            self.store_in_vectors(statement, along)
         else:
-            with ExitStack() as loops:
-                for index in statement.loops:
-                    names["index", index] = loops.enter_context(function.loop(self.index(index.arguments[0], names)))
-                self.store(statement, names)
+            self.store_in_loops(statement, statement.loops, Names())
 
-    def store(self, assignment: Assignment, names: Names) -> None:
-        shared = assignment.target.array.shared
-        value = self.value(assignment.value, names) if shared else self.spread(assignment.value, names)
-        pointer, _ = self.pointer(assignment.target, names)
-        self.function.do(f"store {'double' if shared else self.vector} {value}, ptr {pointer}, align 8")
+    def store_in_vectors(self, assignment: Assignment, along: ElementLanes) -> None:
+        """The last vector overlaps the one before, unless that would update an element twice."""
+        function, count = self.function, count_of(along.index)
+        others = tuple(index for index in assignment.loops if index is not along.index)
+        self.along, self.lanes = along, min(self.elements, 1 << count.bit_length() - 1)
+        left_over = count % self.lanes if along.reads_target else 0
+        # Outermost is safe, as the elements do not depend on each other. Innermost reads memory in order.
+        outer, inner = ((), others) if along.reads_target else (others, ())
+        with ExitStack() as loops:
+            names = self.open_loops(loops, outer, Names())
+            vector = loops.enter_context(function.loop(-(-(count - left_over) // self.lanes)))
+            first, last = function.let(f"mul i64 {vector}, {self.lanes}"), count - self.lanes
+            names["index", along.index] = function.least(first, last)
+            self.store_in_loops(assignment, inner, names)
+        self.along, self.lanes = None, 1
+        if left_over:
+            with function.loop(left_over) as element:
+                index = function.let(f"add i64 {element}, {count - left_over}")
+                self.store_in_loops(assignment, others, {("index", along.index): index})
 
-    def pointer(self, load: Value, names: Names) -> tuple[str, Value | None]:
-        """To the first lane; and the further offset in slots, if that differs from lane to lane."""
-        function, array = self.function, load.array
-        width, start = (1, 0) if array.shared else (self.lanes, self.lanes_start)
+    def open_loops(self, loops: ExitStack, indices: tuple[Value, ...], names: Names) -> Names:
+        for index in indices:
+            names["index", index] = loops.enter_context(self.function.loop(self.index(index.arguments[0], names)))
+        return names
+
+    def store_in_loops(self, assignment: Assignment, indices: tuple[Value, ...], names: Names) -> None:
+        with ExitStack() as loops:
+            self.open_loops(loops, indices, names)
+            lanes = 1 if assignment.target.array.shared and not self.along else self.lanes
+            value = self.in_lanes(assignment.value, lanes, names)
+            pointer, *_ = self.pointer(assignment.target, names)
+            self.function.do(f"store {typed('double', lanes)} {value}, ptr {pointer}, align 8")
+
+    def number(self, value: Value, lanes: int) -> str:
+        return constant(value.number, "double", lanes)
+
+    def fixed_pointer(self, load: Value, slot: int) -> str:
+        """To the part of a load's address that does not change in a run."""
+        return self.function.offset(
+            "%m", slot if load.array.shared else self.layout.lanes_start + slot * self.scenarios
+        )
+
+    def pointer(self, load: Value, names: Names) -> tuple[str, int, Value | None]:
+        """To the first lane; the doubles from each lane to the next; and any further slots, which differ by lane."""
+        array = load.array
+        width = 1 if array.shared else self.scenarios
+        step = int(width > 1)
         if not load.arguments:
-            return function.offset("%m", start + self.layout.first_slot[array] * width), None
+            return self.fixed_pointer(load, self.layout.first_slot[array]), step, None
         offset, strides, computed = self.layout.address(load)
         if array in self.layout.growing:
             strides.append((self.layout.growing[array].at(), 1))
-        if computed is not None and (computed.shared or self.lanes == 1):
+        if computed is not None and self.lanes_of(computed) == 1:
             strides, computed = [*strides, (computed, 1)], None
-        pointer = function.offset("%m", start + offset * width)
+        pointer = self.fixed_pointer(load, offset)
         for index, stride in strides:
-            pointer = function.offset(pointer, self.index(index, names), f"[{stride * width} x double]")
-        return pointer, computed
+            pointer = self.function.offset(pointer, self.index(index, names), f"[{stride * width} x double]")
+            step += stride if self.along and index is self.along.index else 0
+        return pointer, step, computed
 
     def index(self, value: Value, names: Names) -> str:
         if value.number is not None:
@@ -74,13 +123,14 @@ class Emitter:
             names["index", value] = self.function.let(f"fptosi double {self.value(value, names)} to i64")
         return names["index", value]
 
-    def spread(self, value: Value, names: Names) -> str:
-        if not value.shared or self.lanes == 1:
-            return self.value(value, names)
+    def in_lanes(self, value: Value, lanes: int, names: Names) -> str:
+        """The value as a vector, if `lanes` is more than 1."""
         if value.number is not None:
-            return f"splat (double {literal(value.number)})"
+            return self.number(value, lanes)
+        if lanes == 1 or self.lanes_of(value) > 1:
+            return self.value(value, names)
         if ("spread", value) not in names:
-            names["spread", value] = self.function.splat(self.value(value, names), "double", self.lanes)
+            names["spread", value] = self.function.splat(self.value(value, names), "double", lanes)
         return names["spread", value]
 
     def truth(self, value: Value, names: Names) -> str:
@@ -89,68 +139,62 @@ class Emitter:
         return names["truth", value]
 
     def _truth(self, value: Value, names: Names) -> str:
-        let, operation, lanes = self.function.let, value.operation, 1 if value.shared else self.lanes
+        let, operation, lanes = self.function.let, value.operation, self.lanes_of(value)
         kind, flags = typed("double", lanes), typed("i1", lanes)
         if operation not in _LOGIC or value in names:
             return let(f"fcmp une {kind} {self.value(value, names)}, zeroinitializer")
         if operation in _COMPARISONS:
-            a, b = self.operands(value, names)
+            a, b = [self.in_lanes(operand, lanes, names) for operand in value.arguments]
             return let(f"fcmp {_COMPARISONS[operation]} {kind} {a}, {b}")
         truths = [
-            self.function.splat(self.truth(operand, names), "i1", lanes if operand.shared else 1)
+            self.function.splat(self.truth(operand, names), "i1", lanes // self.lanes_of(operand))
             for operand in value.arguments
         ]
         if operation == "not":
             return let(f"icmp eq {flags} {truths[0]}, zeroinitializer")
         return let(f"{operation} {flags} {truths[0]}, {truths[1]}")
 
-    def operands(self, value: Value, names: Names, first: int = 0) -> list[str]:
-        form = self.value if value.shared else self.spread
-        return [form(argument, names) for argument in value.arguments[first:]]
-
     def value(self, value: Value, names: Names) -> str:
         if value.number is not None:
-            return literal(value.number)
+            return self.number(value, 1)
         name = names.get(value)
         if name is None:
             name = names[value] = self._compute(value, names)
         return name
 
     def _compute(self, value: Value, names: Names) -> str:
-        let, operation = self.function.let, value.operation
-        lanes, kind = (1, "double") if value.shared else (self.lanes, self.vector)
+        function, operation, lanes = self.function, value.operation, self.lanes_of(value)
+        let, kind = function.let, typed("double", lanes)
         if operation == "load":
-            pointer, computed = self.pointer(value, names)
-            return (
-                let(f"load {kind}, ptr {pointer}, align 8")
-                if computed is None
-                else self.gather(value, pointer, computed, names)
-            )
-        if operation in _ARITHMETIC:
-            a, b = self.operands(value, names)
-            return let(f"{_ARITHMETIC[operation]} {kind} {a}, {b}")
+            return self.load(value, lanes, names)
         if operation == "select":
-            flags = typed("i1", 1 if value.arguments[0].shared else lanes)
-            a, b = self.operands(value, names, 1)
-            return let(f"select {flags} {self.truth(value.arguments[0], names)}, {kind} {a}, {kind} {b}")
+            condition, *choices = value.arguments
+            a, b = [self.in_lanes(choice, lanes, names) for choice in choices]
+            flags = typed("i1", self.lanes_of(condition))
+            return let(f"select {flags} {self.truth(condition, names)}, {kind} {a}, {kind} {b}")
         if operation in _LOGIC:
-            one = "1.0" if lanes == 1 else "splat (double 1.0)"
+            one = constant(1, "double", lanes)
             return let(f"select {typed('i1', lanes)} {self.truth(value, names)}, {kind} {one}, {kind} zeroinitializer")
         if operation == "counter":
-            return let(f"sitofp i64 {names['index', value]} to double")
+            first = function.splat(let(f"sitofp i64 {names['index', value]} to double"), "double", lanes)
+            each_lane = ", ".join(f"double {literal(lane)}" for lane in range(lanes))
+            return first if lanes == 1 else let(f"fadd {kind} {first}, <{each_lane}>")
         if operation == "fold":
             return self.fold(value, names)
+        if operation == "curve":
+            return self.curve(value, lanes, names)
         if operation == "prefer":
-            return (self.value if value.shared else self.spread)(value.arguments[0], names)
+            return self.in_lanes(value.arguments[0], lanes, names)
         if operation == "largest":
             return self.largest(value.arguments[0], names)
-        arguments = self.operands(value, names)
+        arguments = [self.in_lanes(argument, lanes, names) for argument in value.arguments]
+        if operation in _ARITHMETIC:
+            return let(f"{_ARITHMETIC[operation]} {kind} {arguments[0]}, {arguments[1]}")
         if operation == "neg":
             return let(f"fneg {kind} {arguments[0]}")
         if operation in _INTRINSICS:
-            return self.intrinsic(
-                f"{_INTRINSICS[operation]}.{'' if lanes == 1 else f'v{lanes}'}f64", kind, [(kind, arguments[0])]
-            )
+            name = f"{_INTRINSICS[operation]}.{'' if lanes == 1 else f'v{lanes}'}f64"
+            return self.intrinsic(name, kind, [(kind, arguments[0])])
         self.calls.add((operation, lanes))
         return let(f"call {kind} @{operation}.{lanes}({', '.join(f'{kind} {argument}' for argument in arguments)})")
 
@@ -161,37 +205,53 @@ class Emitter:
         )
 
     def largest(self, value: Value, names: Names) -> str:
-        if value.shared or self.lanes == 1:
-            return self.value(value, names)
-        return self.intrinsic(
-            f"vector.reduce.fmax.v{self.lanes}f64", "double", [(self.vector, self.value(value, names))]
-        )
+        lanes, computed = self.lanes_of(value), self.value(value, names)
+        if lanes == 1:
+            return computed
+        return self.intrinsic(f"vector.reduce.fmax.v{lanes}f64", "double", [(typed("double", lanes), computed)])
 
-    def gather(self, load: Value, pointer: str, computed: Value, names: Names) -> str:
-        let, lanes = self.function.let, self.lanes
-        whole = typed("i32", lanes)
-        slots = let(f"fptosi {self.vector} {self.value(computed, names)} to {whole}")
-        pointers = let(f"getelementptr [{1 if load.array.shared else lanes} x double], ptr {pointer}, {whole} {slots}")
-        if not load.array.shared:
-            each_lane = ", ".join(f"i32 {lane}" for lane in range(lanes))
-            pointers = let(f"getelementptr double, {typed('ptr', lanes)} {pointers}, {whole} <{each_lane}>")
+    def load(self, load: Value, lanes: int, names: Names) -> str:
+        let, kind, whole = self.function.let, typed("double", lanes), typed("i32", lanes)
+        pointer, step, computed = self.pointer(load, names)
+        if lanes == 1 or (computed is None and step == 1):
+            return let(f"load {kind}, ptr {pointer}, align 8")
+        base = "ptr"
+        if computed is not None:
+            slots = let(f"fptosi {kind} {self.value(computed, names)} to {whole}")
+            slot = f"[{1 if load.array.shared else self.scenarios} x double]"
+            base, pointer = typed("ptr", lanes), let(f"getelementptr {slot}, ptr {pointer}, {whole} {slots}")
+        each_lane = ", ".join(f"i32 {lane * step}" for lane in range(lanes))
         arguments = [
-            (typed("ptr", lanes), pointers),
+            (typed("ptr", lanes), let(f"getelementptr double, {base} {pointer}, {whole} <{each_lane}>")),
             ("i32", "8"),
             (typed("i1", lanes), "splat (i1 true)"),
-            (self.vector, "poison"),
+            (kind, "poison"),
         ]
-        return self.intrinsic(f"masked.gather.v{lanes}f64.v{lanes}p0", self.vector, arguments)
+        return self.intrinsic(f"masked.gather.v{lanes}f64.v{lanes}p0", kind, arguments)
+
+    def curve(self, value: Value, lanes: int, names: Names) -> str:
+        first, row, x = value.arguments
+        function, kind, pieces = self.function, typed("double", lanes), first.array.shape[1]
+        table, name, given = self.pointer(first, names)[0], "curve", [x]
+        if lanes > 1 and (pieces > MOST_PIECES_TO_WALK or self.lanes_of(row) > 1):
+            name, given = "curves", [row, x]
+            self.calls.add(("curve", 1))
+        elif first.array.shape[0] > 1:
+            row_index = function.let(f"fptosi double {self.value(row, names)} to i64")
+            table = function.offset(table, row_index, f"[{3 * pieces} x double]")
+        self.calls.add((name, lanes))
+        arguments = ", ".join(f"{kind} {self.in_lanes(argument, lanes, names)}" for argument in given)
+        return function.let(f"call {kind} @{name}.{lanes}(ptr {table}, i64 {pieces}, {arguments})")
 
     def fold(self, fold: Value, names: Names) -> str:
         index, carry, start, body = fold.arguments
         inner = Names({part: self.value(part, names) for part in invariants(fold) if part.operation != "counter"})
         inner |= {form: name for form, name in names.items() if _is_loop_variable(form)}
-        carried = Carried(self.vector, self.spread(start, names))
-        with self.function.loop(self.index(index.arguments[0], names), carried) as count:
-            inner["index", index], inner[carry] = count, carried.name
-            carried.next = self.spread(body, inner)
-        return carried.name
+        first = typed("double", self.lanes), self.in_lanes(start, self.lanes, names)
+        with self.function.counting(self.index(index.arguments[0], names), first) as loop:
+            inner[carry], inner["index", index] = loop.values
+            loop.next = (self.in_lanes(body, self.lanes, inner),)
+        return loop.values[0]
 
 
 def _is_loop_variable(form: Value | tuple[str, Value]) -> bool:

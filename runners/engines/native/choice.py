@@ -1,41 +1,43 @@
-"""Chooses lanes and level so that a run, with its compile, ends soonest. Every choice gives the same numbers."""
+"""Chooses the variant with which a run, with its compile, ends soonest. Every choice gives the same numbers."""
 
 from __future__ import annotations
 
 import math
+from functools import cached_property
 from typing import NamedTuple
 
 from builder import limits
 from runners.compiler.program import Program
 from runners.engines.kernel import Kernel
-from runners.engines.native.kernel import NativeKernel
+from runners.engines.llvm.routines import ThreadedCode
+from runners.engines.native.kernel import NativeKernel, Variant, uncompiled_forms
 from runners.engines.native.machine_code import OptimiserLevel, vector_width
+
+QUICK, PLAIN, FULL = OptimiserLevel
 
 
 class Cost(NamedTuple):
-    """Rough seconds: to compile anything, to compile an operation, to run one, and to run one on a vector."""
+    """Rough seconds to compile anything, a routine and an operation; and to run one on a number and on a vector."""
 
     fixed: float
+    routine: float
     compiling: float
     scalar: float
     vector: float
 
 
 _COSTS = {
-    OptimiserLevel.QUICK: Cost(0.002, 15e-6, 0.5e-9, 1.0e-9),
-    OptimiserLevel.PLAIN: Cost(0.005, 90e-6, 0.18e-9, 0.3e-9),
-    OptimiserLevel.FULL: Cost(0.015, 250e-6, 0.13e-9, 0.2e-9),
+    QUICK: Cost(0.002, 0.2e-3, 9e-6, 0.5e-9, 1.0e-9),
+    PLAIN: Cost(0.008, 0.8e-3, 60e-6, 0.11e-9, 0.2e-9),
+    FULL: Cost(0.02, 0, 250e-6, 0.08e-9, 0.12e-9),
 }
+_SECONDS_TO_CALL_A_ROUTINE = 4e-9
+# With one vector, a step mostly waits for each result in turn. This is the time for each vector when there are more.
+_TIME_BY_VECTORS = {1: 1.0, 2: 0.75, 4: 0.65}
 # Up to this many operations a step is one function, which the optimiser can keep in registers.
 _SMALL = 500
-# A small model waits on each result in turn, so it gains from a second vector in flight. Up to this many operations,
-# there are registers enough for four.
-_TINY = 40
-
-
-class Variant(NamedTuple):
-    lanes: int
-    level: OptimiserLevel
+# With more lanes than this, the numbers of a larger model no longer fit in the processor's first cache.
+_MOST_LANES = 16
 
 
 class Kernels:
@@ -47,31 +49,55 @@ class Kernels:
         # The time that each variant would have saved so far, so that many small calls earn a compile too.
         self.regret: dict[Variant, float] = {}
 
+    @cached_property
+    def threaded(self) -> ThreadedCode:
+        return ThreadedCode(self.program)
+
     def get(self, variant: Variant) -> Kernel:
         if variant not in self.compiled:
-            self.compiled[variant] = NativeKernel(self.program, *variant)
+            self.compiled[variant] = NativeKernel(self.program, variant, lambda: self.threaded)
         return self.compiled[variant]
 
-    def choose(self, scenarios: int, work: float, slots: int) -> tuple[Kernel, float]:
+    def choose(self, scenarios: int, work: float, slots: int, inputs: frozenset[int]) -> tuple[Kernel, float]:
         """For that many scenarios of `work` operations each. Also gives about how long one scenario will take."""
-        width, size = vector_width(), self.program.size
-        levels = list(OptimiserLevel) if size < _SMALL else [OptimiserLevel.QUICK, OptimiserLevel.PLAIN]
-        variants = [Variant(1, level) for level in levels]
-        in_flight = 4 if size < _TINY else 2
-        if scenarios > 1 and slots * width * in_flight < limits.MEMORY_VALUES:
-            variants += [Variant(width * (in_flight if level is OptimiserLevel.FULL else 1), level) for level in levels]
+        running = {
+            variant: math.ceil(scenarios / variant.lanes) * work * self._seconds_per_operation(variant)
+            for variant in self._variants(scenarios, slots, inputs)
+        }
+        best = min(running, key=lambda variant: running[variant] + self._seconds_to_compile(variant))
+        for variant, seconds in running.items():
+            self.regret[variant] = self.regret.get(variant, 0) + max(0, running[best] - seconds)
+        return self.get(best), running[best] / scenarios
 
-        def running(variant: Variant) -> float:
-            cost = _COSTS[variant.level]
-            each = cost.scalar if variant.lanes == 1 else cost.vector * variant.lanes / width
-            return math.ceil(scenarios / variant.lanes) * work * each
+    def _variants(self, scenarios: int, slots: int, inputs: frozenset[int]) -> list[Variant]:
+        width, is_small = vector_width(), self.program.size < _SMALL
+        variants = [Variant(1, QUICK, threaded=True), Variant(1, PLAIN, threaded=True), Variant(1, PLAIN)]
+        variants += [Variant(1, FULL)] * is_small
+        if scenarios == 1:
+            return variants
+        variants.append(Variant(width, QUICK, threaded=True))
+        for lanes in (width * vectors for vectors in _TIME_BY_VECTORS):
+            if lanes <= _MOST_LANES:
+                variants += [Variant(lanes, PLAIN, threaded=True), Variant(lanes, PLAIN, inputs=inputs)]
+            if is_small:
+                variants.append(Variant(lanes, FULL, inputs=inputs))
+        return [variant for variant in variants if variant.lanes == 1 or slots * variant.lanes < limits.MEMORY_VALUES]
 
-        def compiling(variant: Variant) -> float:
-            cost = _COSTS[variant.level]
-            seconds = cost.fixed + size * cost.compiling * math.sqrt(max(1, variant.lanes / width))
-            return 0 if variant in self.compiled else max(0, seconds - self.regret.get(variant, 0))
+    def _seconds_per_operation(self, variant: Variant) -> float:
+        cost, vectors = _COSTS[variant.level], variant.lanes // vector_width()
+        seconds = cost.vector * vectors * _TIME_BY_VECTORS[vectors] if vectors else cost.scalar
+        if variant.threaded:
+            seconds = seconds * 1.2 + _SECONDS_TO_CALL_A_ROUTINE * self.threaded.calls_per_step / self.program.step_work
+        return seconds
 
-        best = min(variants, key=lambda variant: running(variant) + compiling(variant))
-        for variant in variants:
-            self.regret[variant] = self.regret.get(variant, 0) + max(0, running(best) - running(variant))
-        return self.get(best), running(best) / scenarios
+    def _seconds_to_compile(self, variant: Variant) -> float:
+        if variant in self.compiled:
+            return 0
+        cost, routines, size = _COSTS[variant.level], 0, self.program.size * 1.3
+        if variant.threaded:
+            forms = uncompiled_forms(self.threaded, variant)
+            routines, size = len(forms), sum(map(len, forms))
+        seconds = (
+            cost.fixed + routines * cost.routine + size * cost.compiling * max(1, variant.lanes / vector_width()) ** 0.7
+        )
+        return max(0, seconds - self.regret.get(variant, 0))

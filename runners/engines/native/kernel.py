@@ -3,16 +3,20 @@
 from __future__ import annotations
 
 import ctypes
+from collections.abc import Callable, Iterable
 from functools import cache
+from typing import NamedTuple
+from weakref import WeakValueDictionary
 
 import numpy as np
 
 from runners.compiler.program import Program
 from runners.engines.kernel import Job, aligned_zeros
 from runners.engines.llvm import driver
+from runners.engines.llvm.routines import Form, ThreadedCode, sections_following
 from runners.engines.llvm.sections import llvm_functions
 from runners.engines.native import symbols
-from runners.engines.native.machine_code import MachineCode, OptimiserLevel
+from runners.engines.native.machine_code import MachineCode, OptimiserLevel, vector_width
 
 _OPERATIONS_BETWEEN_STOP_CHECKS = 2_000_000
 
@@ -25,17 +29,71 @@ def _driver(lanes: int, level: OptimiserLevel) -> MachineCode:
     return MachineCode([driver.Driver(lanes).text()], ("run",), level)
 
 
+class Variant(NamedTuple):
+    """`threaded` code calls shared routines. It compiles sooner than code written out in full, and runs slower.
+
+    With `inputs`, the variant serves only scenarios that differ in no other slots.
+    """
+
+    lanes: int
+    level: OptimiserLevel
+    threaded: bool = False
+    inputs: frozenset[int] | None = None
+
+    @property
+    def elements(self) -> int:
+        """How many elements of an array are computed at once. Without the optimiser, vectors only compile slowly."""
+        return vector_width() if self.lanes == 1 and self.level > OptimiserLevel.QUICK else 1
+
+
+class _Routines:
+    def __init__(self, code: ThreadedCode, forms: list[Form], variant: Variant) -> None:
+        names = {f"routine.{number}": form for number, form in enumerate(forms)}
+        self.code = _compiled(*code.routines(names, variant.lanes, variant.elements), names, variant.level)
+        self.addresses = {form: self.code.addresses[name] for name, form in names.items()}
+
+
+# A routine serves every program, for as long as some kernel holds it.
+_ROUTINES: WeakValueDictionary[tuple[Variant, Form], _Routines] = WeakValueDictionary()
+
+
+def uncompiled_forms(code: ThreadedCode, variant: Variant) -> list[Form]:
+    return [form for form in code.examples if (variant, form) not in _ROUTINES]
+
+
+def _compiled(functions: list[str], external: list[str], names: Iterable[str], level: OptimiserLevel) -> MachineCode:
+    for name in external:
+        symbols.register(name)
+    return MachineCode(functions, names, level)
+
+
 class NativeKernel:
-    def __init__(self, program: Program, lanes: int, level: OptimiserLevel) -> None:
+    def __init__(self, program: Program, variant: Variant, threaded: Callable[[], ThreadedCode]) -> None:
+        lanes, level = variant.lanes, variant.level
         self.program, self.lanes = program, lanes
-        functions, external = llvm_functions(program, lanes, inline=level is OptimiserLevel.FULL)
-        for name in external:
-            symbols.register(name)
-        self.code = MachineCode(functions, (*program.sections, "march"), level)
+        names = (*program.sections, "march")
+        if variant.threaded:
+            self.words = self._link(threaded(), variant)
+            self.code = MachineCode(sections_following(self.words), names, level, lasting=False)
+        else:
+            inline = level is OptimiserLevel.FULL
+            self.code = _compiled(
+                *llvm_functions(program, lanes, inline=inline, elements=variant.elements, inputs=variant.inputs),
+                names,
+                level,
+            )
         self.driver = _driver(lanes, min(level, OptimiserLevel.PLAIN))
         self.steps_between_stop_checks = int(_OPERATIONS_BETWEEN_STOP_CHECKS / (program.step_work * lanes + 1)) + 1
 
-    def run(self, job: Job) -> np.ndarray:
+    def _link(self, code: ThreadedCode, variant: Variant) -> dict[str, np.ndarray]:
+        self.routines = {form: held for form in code.examples if (held := _ROUTINES.get((variant, form)))}
+        if missing := [form for form in code.examples if form not in self.routines]:
+            routines = _Routines(code, missing, variant)
+            for form in missing:
+                self.routines[form] = _ROUTINES[variant, form] = routines
+        return code.linked(lambda form: self.routines[form].addresses[form], variant.lanes)
+
+    def bind(self, job: Job) -> Callable[[], np.ndarray]:
         start = self.program.layout.lanes_start
         memory = aligned_zeros(start + job.slot_count * self.lanes)
         memory[:start] = job.image[:start]
@@ -53,8 +111,15 @@ class NativeKernel:
             steps_between_stop_checks=self.steps_between_stop_checks,
         )
         packed = np.array([fields[name] for name in driver.FIELDS], dtype=np.int64)
-        _TWO_ARGUMENTS(self.driver.addresses["run"])(memory.ctypes.data, packed.ctypes.data)
-        return memory[:start].copy()
+        drive, shared = _TWO_ARGUMENTS(self.driver.addresses["run"]), memory[:start]
+        addresses = memory.ctypes.data, packed.ctypes.data
+
+        # The default keeps alive all that the addresses point to.
+        def run(_held: object = (self, job, packed)) -> np.ndarray:
+            drive(*addresses)
+            return shared
+
+        return run
 
     def call(self, section: str, memory: np.ndarray) -> None:
         _ONE_ARGUMENT(self.code.addresses[section])(memory.ctypes.data)

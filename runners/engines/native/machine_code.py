@@ -2,15 +2,29 @@
 
 from __future__ import annotations
 
+import hashlib
+import os
 import platform
 import threading
 import weakref
+from collections.abc import Iterable
 from enum import IntEnum
 from functools import cache
 
+import llvmlite
 from llvmlite import binding as llvm
 
+from builder.errors import ModelError
+from runners.engines.native import disk_cache
+
 _COMPILING = threading.Lock()
+# For each level of x86-64 that SD_MODELS_PROCESSOR may name, the features that it needs besides the levels before it.
+_X86_LEVELS = {
+    "x86-64": (),
+    "x86-64-v2": ("sse4.2", "popcnt"),
+    "x86-64-v3": ("avx", "avx2", "bmi2", "fma"),
+    "x86-64-v4": ("avx512f", "avx512bw", "avx512dq", "avx512vl"),
+}
 
 
 class OptimiserLevel(IntEnum):
@@ -22,45 +36,75 @@ class OptimiserLevel(IntEnum):
 
 
 @cache
-def _host() -> tuple[str, str]:
+def _processor() -> tuple[str, str]:
+    """LLVM's name of the processor to compile for, and its features."""
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
     try:
-        return llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten()
+        name, features = llvm.get_host_cpu_name(), llvm.get_host_cpu_features()
     except RuntimeError:
         return "", ""
+    if not (limit := os.environ.get("SD_MODELS_PROCESSOR")):
+        return name, features.flatten()
+    needed: list[str] = []
+    for level, more in _X86_LEVELS.items():
+        needed += more
+        if level == limit and "sse2" in features and all(map(features.get, needed)):
+            return level, ",".join(f"+{feature}" for feature in needed)
+    raise ModelError(
+        f"SD_MODELS_PROCESSOR is '{limit}'; unset it, or name a level that this processor has, such as x86-64"
+    )
 
 
+@cache
 def vector_width() -> int:
     """How many doubles fit in one of this processor's vector registers."""
-    features = _host()[1].split(",")
+    features = _processor()[1].split(",")
     if platform.machine().lower() in ("x86_64", "amd64"):
         return 8 if "+avx512f" in features else 4 if "+avx" in features else 2
     return 2
 
 
 class MachineCode:
-    """The addresses of `names` stay valid for as long as this lives."""
+    """The addresses of `names` stay valid for as long as this lives.
 
-    def __init__(self, functions: list[str], names: tuple[str, ...], level: OptimiserLevel) -> None:
+    Optimised code is kept on disk, unless it is not `lasting` because it holds addresses of this process.
+    """
+
+    def __init__(
+        self, functions: list[str], names: Iterable[str], level: OptimiserLevel, *, lasting: bool = True
+    ) -> None:
         bits = 64 * vector_width()
         attributes = f'nounwind "no-builtins" "prefer-vector-width"="{bits}" "min-legal-vector-width"="{bits}"'
-        text = "\n".join([*functions, f"attributes #0 = {{ {attributes} }}"])
+        tuning = f'"tune-cpu"="{llvm.get_host_cpu_name()}"'
+        text = "\n".join([*functions, f"attributes #0 = {{ {attributes} {tuning} }}"])
+        key = _key(text, level) if lasting and level > OptimiserLevel.QUICK else None
+        kept, made = disk_cache.read(key) if key else None, list[bytes]()
         with _COMPILING:
             target = llvm.Target.from_triple(llvm.get_process_triple())
-            machine = target.create_target_machine(*_host(), opt=0 if level is OptimiserLevel.QUICK else 1, jit=True)
+            machine = target.create_target_machine(*_processor(), opt=min(level.value, 1), jit=True)
             context = llvm.create_context()
-            module = llvm.parse_assembly(text, context)
+            module = llvm.parse_assembly("" if kept else text, context)
             module.triple, module.data_layout = machine.triple, str(machine.target_data)
-            if level is OptimiserLevel.FULL:
-                tuning = llvm.create_pipeline_tuning_options(speed_level=1)
-                tuning.loop_unrolling = tuning.loop_vectorization = tuning.slp_vectorization = False
-                builder = llvm.create_pass_builder(machine, tuning)
+            if level is OptimiserLevel.FULL and not kept:
+                options = llvm.create_pipeline_tuning_options(speed_level=int(os.environ.get("SL", 1)))
+                options.loop_unrolling = options.loop_vectorization = options.slp_vectorization = False
+                builder = llvm.create_pass_builder(machine, options)
                 builder.getModulePassManager().run(module, builder)
             engine = llvm.create_mcjit_compiler(module, machine)
+            if key:
+                engine.set_object_cache(lambda _, code: made.append(code), lambda _: kept)
             engine.finalize_object()
             self.addresses: dict[str, int] = {name: engine.get_function_address(name) for name in names}
         weakref.finalize(self, _release, engine, context).atexit = False
+        if key and made:
+            disk_cache.write(key, made.pop())
+
+
+def _key(text: str, level: OptimiserLevel) -> str:
+    """A digest of all that decides the machine code."""
+    compiler = llvmlite.__version__, llvm.llvm_version_info, llvm.get_process_triple(), _processor(), level.name
+    return hashlib.sha256(f"{compiler}\n{text}".encode()).hexdigest()
 
 
 def _release(engine: llvm.ExecutionEngine, context: llvm.ContextRef) -> None:
