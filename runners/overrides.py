@@ -16,7 +16,7 @@ from builder.errors import Fault, ModelError
 from builder.names import element_label, key
 from builder.targets import Target, Targets
 from builder.time_series import as_series, curve_over_time, is_over_time
-from builder.variables import Definition, Positions, Stock, TimeSeries
+from builder.variables import Definition, Positions, Stock, TimeSeries, Variable
 from builder.vensim.changes import ListedNumbers, is_changes_file, read_changes
 
 if TYPE_CHECKING:
@@ -75,7 +75,7 @@ class Overrides:
         if faults:
             raise ModelError(faults)
 
-    def add_inputs(self, names: Iterable[str]) -> tuple[list[str], list[list[Cell]]]:
+    def add_inputs(self, names: Iterable[str | Variable]) -> tuple[list[str], list[list[Cell]]]:
         """Makes each a number in memory. Gives their labels, and the cells that each sets."""
         faults: list[Fault] = []
         targets = []

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from collections.abc import Hashable
+from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
 import numpy as np
 
@@ -12,11 +13,15 @@ from builder.targets import Names
 from runners.compiler.clock import Times
 from runners.overrides import OverridesLike
 from runners.results.labels import InputFiles, Labels, unit_attrs
+from runners.runtime.cache import LruCache
+from runners.runtime.repeated_job import RepeatedJob
 from runners.settings import RunSettings
 from runners.simulation import Simulation
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_PLAIN = (str, float, int, type(None), type)
 
 
 def run(
@@ -60,17 +65,69 @@ def run(
         [15.0, 30.0]
     """
     settings = RunSettings(start, stop, dt, method, seed, flows)
-    return run_as_frame(
-        Simulation(model, overrides, settings, engine=engine, variables=variables, times=times, as_reported=True)
+    key, numbers = _key_of_rerun(model, overrides, (settings, engine, variables, times)), cast(dict, overrides)
+    if key and (rerun := _RERUNS.find(key)) and (frame := rerun.frame(model, numbers or {})) is not None:
+        return frame
+    simulation = Simulation(
+        model, overrides, settings, engine=engine, variables=variables, times=times, as_reported=True
     )
+    frame = run_as_frame(simulation)
+    if key and (job := simulation.repeated_with(numbers or ())):
+        labels = frame.index.copy(deep=True), frame.columns.copy(deep=True)
+        _RERUNS.get(key, lambda: _Rerun(job, *labels, simulation.stocks, simulation.cautions))
+    return frame
+
+
+class _Rerun(NamedTuple):
+    """What serves a later call that differs only in the numbers of its overrides."""
+
+    job: RepeatedJob
+    times: pd.Index
+    columns: pd.Index
+    stocks: list[str]
+    cautions: list[str]
+
+    def frame(self, model: Model, numbers: dict[str, float]) -> pd.DataFrame | None:
+        """None if the run must go the usual way, which is also the one that explains a NaN."""
+        results = self.job(np.array([list(numbers.values())], dtype=float), 0)
+        if results is None or not np.isfinite(results).all():
+            return None
+        for caution in self.cautions:
+            warn(caution)
+        return _as_frame(results[0], self.times.copy(deep=True), self.columns.copy(), self.stocks, model)
+
+
+_RERUNS: LruCache[_Rerun] = LruCache(8)
+
+
+def _key_of_rerun(model: Model, overrides: object, choices: tuple[object, ...]) -> Hashable | None:
+    """None unless the overrides are plain numbers by name, and the choices are plain enough to compare."""
+    numbers = {} if overrides is None else overrides
+    if not isinstance(model, Model) or type(numbers) is not dict:
+        return None
+    if not all(isinstance(value, float) or (type(value) is int and abs(value) < 2**53) for value in numbers.values()):
+        return None
+    items = [model.seed, *numbers]
+    for choice in choices:
+        items += [type(choice), len(choice), *choice] if isinstance(choice, list | tuple) else [choice]
+    if not all(isinstance(item, _PLAIN) for item in items):
+        return None
+    # The types tell True from 1, and 1 from 1.0, which not every argument takes alike.
+    return model.fingerprint(), model.path, len(numbers), tuple(items), tuple(map(type, items))
 
 
 def run_as_frame(simulation: Simulation) -> pd.DataFrame:
     import pandas as pd
 
-    frame = pd.DataFrame(run_once(simulation), pd.Index(simulation.times, name="time"), simulation.columns, copy=False)
-    model = simulation.targets.root.model
-    frame.attrs = {"stocks": Labels(simulation.stocks), **unit_attrs(model), **InputFiles.attrs(model)}
+    index, model = pd.Index(simulation.times, name="time"), simulation.targets.root.model
+    return _as_frame(run_once(simulation), index, simulation.columns, simulation.stocks, model)
+
+
+def _as_frame(values: np.ndarray, index: pd.Index, columns: Any, stocks: list[str], model: Model) -> pd.DataFrame:
+    import pandas as pd
+
+    frame = pd.DataFrame(values, index, columns, copy=False)
+    frame.attrs = {"stocks": Labels(stocks), **unit_attrs(model), **InputFiles.attrs(model)}
     return frame
 
 

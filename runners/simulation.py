@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
-from functools import partial
+from dataclasses import replace
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from builder.errors import Fault, ModelError, warn
 from builder.model import Model
 from builder.scopes import Scope
 from builder.targets import Names, Targets
+from builder.variables import Variable
 from runners.compiler.clock import Clock, Times
 from runners.compiler.lowering import resolve_clock
 from runners.overrides import Cell, Overrides, OverridesLike
@@ -25,6 +27,7 @@ from runners.runtime.dynamics import Dynamics
 from runners.runtime.loaded_program import LoadedProgram
 from runners.runtime.non_finite import first_non_finite, first_non_finite_column
 from runners.runtime.paused_run import PausedRun
+from runners.runtime.repeated_job import RepeatedJob
 from runners.settings import RunSettings, check_engine, seed_of
 
 _MODELS_OWN = RunSettings()
@@ -52,7 +55,7 @@ class Simulation:
         overrides: OverridesLike | None = None,
         settings: RunSettings = _MODELS_OWN,
         *,
-        inputs: Iterable[str] = (),
+        inputs: Iterable[str | Variable] = (),
         engine: str = "native",
         variables: Names | None = None,
         times: Times = None,
@@ -147,6 +150,41 @@ class Simulation:
             else:
                 self._loaded.runner.run(self.engine, job, workers, progress)
         return out
+
+    def run_again(self, table: np.ndarray, scenarios: ArrayLike, progress: Progress = None) -> np.ndarray:
+        """As `run`, for a caller that makes many small calls. One number in `scenarios` may serve for all rows."""
+        results = self._repeated(table, scenarios) if table.shape[1:] == (len(self.inputs),) else None
+        if results is None:
+            return self.run(table, np.broadcast_to(scenarios, len(table)), progress=progress)
+        if progress:
+            progress(len(table))
+        return results
+
+    def expect_calls(self, count: int) -> None:
+        """Compiles now what that many runs of one scenario would come to earn."""
+        runner = self._loaded.runner
+        runner.choose(self.engine, 1, runner.work(self.steps, self.output_slots) * count)
+
+    @cached_property
+    def _repeated(self) -> RepeatedJob:
+        return RepeatedJob(self._loaded, self.steps, self.output_slots)
+
+    def repeated_with(self, overridden: Iterable[str]) -> RepeatedJob | None:
+        """This run as a function of variables that it overrides with numbers, if it is short and they are only memory.
+
+        The job holds nothing of the user's own model, so it can be kept while that is edited.
+        """
+        if not self._repeated.is_short(1):
+            return None
+        _, cells = self._overrides.add_inputs(overridden)
+        if any(first.label in self.structural for first, *_ in cells):
+            return None
+        return RepeatedJob(replace(self._loaded, input_cells=cells), self.steps, self.output_slots)
+
+    @property
+    def cautions(self) -> list[str]:
+        """The warnings that the compile gave."""
+        return list(map(str, self._compiled.unit.warnings))
 
     def _warn_of_failures(self, count: int) -> None:
         if self.failures:

@@ -159,11 +159,6 @@ class Steering(Simulation):
                 places.update(zip(element_labels(symbol), count(first)))
         return places
 
-    @property
-    def cautions(self) -> list[str]:
-        """The warnings that the compile gave."""
-        return list(map(str, self._compiled.unit.warnings))
-
     @cached_property
     def held(self) -> dict[str, str]:
         """The variables that must keep their values all through a run, each with the reason."""

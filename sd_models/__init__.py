@@ -15,6 +15,7 @@ from sd_models.files import load, save
 _HOMES = {
     "runners.run": ("run",),
     "runners.chance.whole_individuals": ("stochastic",),
+    "runners.analysis.prepared": ("prepare",),
     "runners.stepper": ("Stepper",),
     "sd_models.scenarios": ("bands", "grid", "read_scenarios", "replicates", "sample", "sweep", "write_results"),
     "sd_models.checks": ("check", "cross_check"),
@@ -28,9 +29,9 @@ _HOMES = {
 
 __all__ = [
     "Curve", "Model", "ModelError", "ModelWarning", "Stepper", "bands", "calibrate", "check", "cross_check", "diagram",
-    "equilibria", "grid", "load", "loops", "optimize", "outcome_map", "phase_plane", "plot", "read_scenarios",
-    "replicates", "report", "run", "sample", "save", "sensitivity", "stochastic", "sweep", "thresholds",
-    "write_results",
+    "equilibria", "grid", "load", "loops", "optimize", "outcome_map", "phase_plane", "plot", "prepare",
+    "read_scenarios", "replicates", "report", "run", "sample", "save", "sensitivity", "stochastic", "sweep",
+    "thresholds", "write_results",
 ]  # fmt: skip
 
 
@@ -44,6 +45,7 @@ def _draw_in_notebook(model: Model) -> str | None:
 Model._repr_svg_ = _draw_in_notebook  # type: ignore[attr-defined]
 
 if TYPE_CHECKING:
+    from runners.analysis.prepared import prepare
     from runners.chance.whole_individuals import stochastic
     from runners.run import run
     from runners.stepper import Stepper

@@ -63,13 +63,13 @@ class Measures:
     def __call__(self, values: np.ndarray) -> np.ndarray:
         """Results by scenario and equation, with common random numbers so that chance does not pass for an effect."""
         self.runs += len(values)
-        return self.simulation.run(values, np.zeros(len(values)), progress=self.progress)[:, 0]
+        return self.simulation.run_again(np.asarray(values, dtype=float), 0, self.progress)[:, 0]
 
     def over(self, values: np.ndarray, draws: pd.DataFrame) -> np.ndarray:
         """Results by row of values, draw and equation. A draw's index keys its random numbers, alike for every row."""
         table = np.hstack([np.repeat(values, len(draws), axis=0), np.tile(draws.to_numpy(float), (len(values), 1))])
         self.runs += len(table)
-        results = self.simulation.run(table, np.tile(draws.index, len(values)), progress=self.progress)
+        results = self.simulation.run_again(table, np.tile(draws.index, len(values)), self.progress)
         return results.reshape(len(values), len(draws), -1)
 
 

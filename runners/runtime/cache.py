@@ -19,6 +19,9 @@ class LruCache(Generic[T]):
         self.size, self.lock = size, threading.RLock()
         self.items: OrderedDict[Hashable, T] = OrderedDict()
 
+    def find(self, key: Hashable) -> T | None:
+        return self.items.get(key)
+
     def get(self, key: Hashable, make: Callable[[], T]) -> T:
         with self.lock:
             if key not in self.items:

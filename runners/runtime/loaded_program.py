@@ -34,11 +34,8 @@ class LoadedProgram:
     ) -> Job:
         """The work of running each row of `table`, and of writing the slots `outputs` to `out` at those steps."""
         layout = self.runner.program.layout
-        # A whole array goes first, so that an input for one of its elements wins.
-        order = sorted(range(len(self.input_cells)), key=lambda column: -len(self.input_cells[column]))
-        placed = [(column, self._slot_of(cell)) for column in order for cell in self.input_cells[column]]
-        columns = [column for column, slot in placed if slot is not None]
-        slots = [slot for _, slot in placed if slot is not None]
+        placed = self._placed_inputs()
+        columns, slots = [column for column, _ in placed], [slot for _, slot in placed]
         if columns != list(range(table.shape[1])):
             table = table[:, columns]
         if self.is_random:
@@ -48,6 +45,17 @@ class LoadedProgram:
         table = np.require(table, requirements="A")
         input_slots, stop = np.array(slots, dtype=np.int64), np.zeros(1, dtype=np.int64)
         return Job(self.image(), layout.slot_count, table, input_slots, len(slots), steps, outputs, out, stop)
+
+    @property
+    def input_columns(self) -> list[int]:
+        """For each column of a job's values, but the last of a random model, the input that it holds."""
+        return [column for column, _ in self._placed_inputs()]
+
+    def _placed_inputs(self) -> list[tuple[int, int]]:
+        # A whole array goes first, so that an input for one of its elements wins.
+        order = sorted(range(len(self.input_cells)), key=lambda column: -len(self.input_cells[column]))
+        placed = ((column, self._slot_of(cell)) for column in order for cell in self.input_cells[column])
+        return [(column, slot) for column, slot in placed if slot is not None]
 
     def image(self) -> np.ndarray:
         """The memory that every scenario starts from."""

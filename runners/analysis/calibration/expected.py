@@ -79,7 +79,7 @@ class Expected:
         rows, experiments = len(parameters), len(self._settings)
         values = np.hstack([np.repeat(parameters, experiments, axis=0), np.tile(self._settings, (rows, 1))])
         # Every set of parameters meets the same random draws.
-        run = self.simulation.run(values, np.tile(np.arange(experiments), rows))
+        run = self.simulation.run_again(values, np.tile(np.arange(experiments), rows))
         run = run.reshape(rows, experiments, *run.shape[1:])
         found = run[:, self._experiment, self._before, self._series]
         if self._fraction.any():
