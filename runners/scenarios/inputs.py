@@ -19,7 +19,9 @@ from runners.results.writing import describe
 from runners.scenarios.designs import REPLICATE, SCENARIO_NAME
 from runners.scenarios.toml_file import NOTES
 
-_LABELS = ("scenario", SCENARIO_NAME, REPLICATE, *NOTES)
+# A scenario in which this is true has the random draws of a single run, or under `replicates` those of its replicate.
+COMMON_DRAWS = "common draws"
+_LABELS = ("scenario", SCENARIO_NAME, REPLICATE, COMMON_DRAWS, *NOTES)
 
 
 @dataclass
@@ -103,6 +105,8 @@ def find_inputs(targets: Targets, pools: Mapping[str, np.ndarray]) -> list[Input
 
 def _target(targets: Targets, column: str, pool: np.ndarray) -> Target | None:
     if column_key(column) in _LABELS and targets.find(column) is None:
+        if column_key(column) == COMMON_DRAWS and not all(is_blank(cell) or cell in (0, 1) for cell in pool):
+            raise ModelError("it is true or false", variable=column)
         return None
     if pool.dtype.kind in "mMc":
         raise ModelError(f"its values must be numbers or equations, not {pool.dtype}", variable=column)

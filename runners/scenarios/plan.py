@@ -18,8 +18,8 @@ from builder.targets import Targets
 from runners.compiler.clock import Times
 from runners.overrides import OverridesLike
 from runners.scenarios.changes import Changes
-from runners.scenarios.designs import Design
-from runners.scenarios.inputs import Input, find_inputs, is_blank, is_number
+from runners.scenarios.designs import REPLICATE, Design
+from runners.scenarios.inputs import COMMON_DRAWS, Input, find_inputs, is_blank, is_number
 from runners.scenarios.outputs import Outputs, with_equations
 from runners.simulation import Simulation, StructuralInput
 
@@ -82,6 +82,10 @@ class Plan:
         """Split a chunk, which starts at row `first` of the design, into batches."""
         is_numbered = chunk.index.dtype.kind in "iu"
         numbers = chunk.index.to_numpy(np.int64) if is_numbered else np.arange(first, first + len(chunk))
+        labels = {column_key(column.column): column.column for column in self.inputs if column.target is None}
+        if COMMON_DRAWS in labels:
+            is_common = [not is_blank(cell) and bool(cell) for cell in chunk[labels[COMMON_DRAWS]]]
+            numbers = np.where(is_common, chunk[labels[REPLICATE]] if REPLICATE in labels else 0, numbers)
         while True:
             try:
                 return [self._batch(chunk, numbers, kinds, rows) for kinds, rows in self._groups(chunk).items()]

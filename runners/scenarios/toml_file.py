@@ -140,6 +140,8 @@ def _quoted(text: str) -> str:
 def _written(value: Any) -> str:
     if isinstance(value, str):
         return _quoted(value)
+    if isinstance(value, bool):
+        return str(value).lower()
     if isinstance(value, Real) and not math.isnan(value):
         return repr(float(value))
     if isinstance(value, Curve):

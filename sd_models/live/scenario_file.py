@@ -14,6 +14,7 @@ from builder.equations.equation import Equation
 from builder.errors import ModelError, listed
 from builder.targets import Target
 from runners.scenarios.changes import Changes
+from runners.scenarios.inputs import COMMON_DRAWS
 from runners.scenarios.toml_file import NOTES, scenarios_toml
 from runners.settings import RunSettings
 from runners.simulation import Simulation
@@ -29,7 +30,10 @@ def scenario_file(runs: Sequence[Run], version: Version) -> tuple[bytes, list[st
     """The file for the model as it is now, and its notes, which also stand in it as descriptions."""
     heading = next((name for name in NOTES if not version.targets.find(name)), None)
     tables, warnings, comments = {}, [], ""
-    for row, run in enumerate(runs):
+    is_random = any(run.version.steering().is_random for run in runs)
+    draws = {COMMON_DRAWS: True} if is_random and not version.targets.find(COMMON_DRAWS) else {}
+    for place, run in enumerate(runs):
+        row = 0 if draws else place
         scenario, causes = carried_over(run, version)
         overrides, left_out = _overrides(scenario, version)
         notes = []
@@ -38,13 +42,13 @@ def scenario_file(runs: Sequence[Run], version: Version) -> tuple[bytes, list[st
             notes.append(f"Sweep it with {flags}, which this file cannot hold.")
         if not _is_repeated(run, version, overrides, scenario.specs, row) or left_out:
             causes = [*causes, *left_out]
-            if row and version.steering().is_random:
+            if row and is_random:
                 causes.append("a sweep gives the page's random draws only to the first scenario of a file")
             notes.append(f"A sweep does not repeat its numbers{': ' * bool(causes)}{'; '.join(causes)}.")
         warnings += [f"{run.name}: {note}" for note in notes]
         if notes and heading is None:
             comments += f"# {run.name}: {' '.join(notes)!a}\n"
-        tables[run.name] = ({heading: " ".join(notes)} if notes and heading else {}) | overrides
+        tables[run.name] = ({heading: " ".join(notes)} if notes and heading else {}) | draws | overrides
     return (comments + scenarios_toml(tables)).encode("utf-8", "replace"), warnings
 
 

@@ -221,8 +221,13 @@ def test_the_scenario_file_of_a_random_model(serve, swept, decay, file):
     client = serve(file)
     client.post("pin", json={"values": {"rate": 0.2}})
     page, sweep, notes = swept(client, file)
-    assert_same(page.loc["Run 1"], sweep.loc["Run 1"])
-    assert len(notes) == 1 and notes[0].startswith("Current") and "random draws" in notes[0]
+    assert_same(page, sweep)
+    assert notes == []
+    twins = {"a": {"common draws": True}, "b": {"common draws": True}, "c": {}}
+    ends = sd.sweep(decay, sd.replicates(2, twins), times="final")["tank"].tolist()
+    assert ends[:2] == ends[2:4] and len(set(ends)) == 4
+    with pytest.raises(sd.ModelError, match="true or false"):
+        sd.sweep(decay, {"a": {"common draws": "no"}})
 
 
 def test_a_pin_is_carried_over_a_save(serve, swept, decay, file):
