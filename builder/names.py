@@ -57,9 +57,7 @@ def unquote(spelled: str) -> str:
 
 def split_qualified(spelled: str) -> tuple[str, ...]:
     """The parts of `module."a.b"`. A leading dot, which means the root model, gives an empty first part."""
-    if '"' not in spelled and "." not in spelled:
-        return (spelled,) if spelled else ()
-    parts = tuple([unquote(part) for part in _PART.findall(spelled)])
+    parts = tuple(map(unquote, _PART.findall(spelled)) if '"' in spelled else filter(None, spelled.split(".")))
     return ("", *parts) if spelled.startswith(".") else parts
 
 

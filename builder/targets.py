@@ -59,6 +59,11 @@ class Targets:
         self.root = root
 
     @cached_property
+    def feeds(self) -> dict[tuple[Scope, str], tuple[Scope, Variable]]:
+        """For each connected input, by scope and key, the variable that directly feeds it."""
+        return self.root.connections([])
+
+    @cached_property
     def _by_label(self) -> dict[str, tuple[Scope, Variable]]:
         found = reversed(list(self.root.all_variables()))
         return {column_key(scope.label_of(variable)): (scope, variable) for scope, variable in found}

@@ -32,14 +32,13 @@ class Importer:
             return warn(f"{path}: no heading names a variable, so the link sets nothing{self._advice(table.columns)}")
         overwrite, over_time = flag(link, "isee:overwrite"), flag(link, "isee:timevarying")
         times = take_times(table, self.targets.root.model) if over_time else []
-        feeds = self.targets.root.connections([])
         # A curve's x values go first, as they decide how many y values it needs.
         for column in sorted(table.columns, key=lambda column: column.suffix != "x"):
             if (target := column.target) is None:
                 continue
             table.use(column.heading)
             self._note_heading(table, column, target, overwrite)
-            if (target.scope, key(target.variable.name)) in feeds:
+            if (target.scope, key(target.variable.name)) in self.targets.feeds:
                 table.warn(column.heading, "it is a connected input, so its linked data is not used", target.label)
             target.variable.linked_from = path.name
             try:

@@ -167,7 +167,7 @@ def _read_definitions(parts: Parts, context: Context, values: dict[str, Any]) ->
 def _read_element(element: Element, shared: Definition, values: dict[str, Any]) -> Definition:
     equation, curve = shared
     for part in element:
-        name = tag(part)
+        name = short(part.tag)
         if name == "eqn":
             equation = Equation(text_of(part))
         elif name == "gf":

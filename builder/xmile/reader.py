@@ -66,7 +66,7 @@ def read_xmile(
         raise ModelError("the model has no variables", file=location)
     targets = Targets(root)
     reader.warn_of_unused(file)
-    _warn_of_unused_connections(root)
+    _warn_of_unused_connections(targets)
     imports = import_data(file.root, targets, reader.finder, str(location), on_demand=on_demand_links)
     read_sliders(file.root, targets, interactive=sliders, imported_afresh=imports.is_afresh)
     faults = (*reader.run_faults, *imports.faults)
@@ -79,9 +79,9 @@ def _as_named(model: Model, flows: tuple[str, ...]) -> tuple[str, ...]:
     return tuple([getattr(model.find(flow), "name", flow) for flow in flows])
 
 
-def _warn_of_unused_connections(root: Scope) -> None:
-    feeds, causes = root.connections([]), {}
-    for scope in root.all_scopes():
+def _warn_of_unused_connections(targets: Targets) -> None:
+    feeds, causes = targets.feeds, {}
+    for scope in targets.root.all_scopes():
         for module in scope.model.modules.values():
             for to, source in module.connections:
                 target, feed = scope.find(to), scope.find(source)

@@ -45,7 +45,6 @@ def _is_imported(control: Element) -> bool:
 def read_sliders(root: Element, targets: Targets, *, interactive: bool, imported_afresh: bool) -> None:
     """To be called once the links are read. If all were, Stella's copies of what they once held are dropped."""
     stale, controls = [], list(_controls(root, targets))
-    feeds = targets.root.connections([]) if controls else {}
     for control, target, definitions in controls:
         variable, linked = target.variable, target.variable.linked
         if _is_imported(control):
@@ -56,7 +55,7 @@ def read_sliders(root: Element, targets: Targets, *, interactive: bool, imported
                 stale.append(target.label)
         elif interactive:
             variable.sliders = {**variable.sliders, **definitions}
-            if (target.scope, key(variable.name)) in feeds:
+            if (target.scope, key(variable.name)) in targets.feeds:
                 warn(f"'{target.label}' is a connected input, so its saved slider position is not used")
     if stale:
         file = targets.root.model.path

@@ -61,6 +61,9 @@ def _name(site: Site, name: tree.Name) -> Tensor:
     if symbol is not None:
         if symbol.array.whole is not None and not symbol.variable.curve:
             return Tensor(symbol.array.whole)
+        is_alike = not site.reducing and symbol.dimensions == [axis.dimension for axis in site.axes]
+        if is_alike and not symbol.variable.standalone:
+            return Tensor(symbol.array.at(*symbol.frame.loops, *[axis.at for axis in site.axes]))
         return reference(site, name).read()
     builtin = find_builtin(name)
     if (builtin is not None and builtin.fewest == 0) or find_macros(site, name):

@@ -29,7 +29,7 @@ from runners.compiler.tangles import (
 from runners.compiler.traverse import free_counters, nodes, substitute
 
 # Fewer elements than these, in all and for each assignment or wave, are unrolled sooner than scipy is imported.
-_FEWEST_IN_ALL, _FEWEST_IN_A_LOOP = 200, 16
+_FEWEST_IN_ALL, _FEWEST_IN_A_LOOP = 600, 16
 _MOST_WAVES = 2000
 # How many of an operation's first arguments can, as constants, make it drop another.
 _CONDITIONS = {"select": 1, "and": 2, "or": 2}

@@ -77,7 +77,7 @@ def test_an_origin_destination_model_is_a_few_loops_and_serves_its_flows_in_orde
 
 
 def test_a_circle_in_a_large_array_is_named():
-    model, zones = trips(20)
+    model, zones = trips(30)
     model.converter("echo", "1 + echo[To, From]", dimensions=zones)
     with pytest.raises(sd.ModelError, match=r"circular equations: echo\[1, 1\] -> echo\[1, 1\]"):
         sd.run(model)
