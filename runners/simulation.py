@@ -20,6 +20,7 @@ from builder.targets import Names, Targets
 from builder.variables import Variable
 from runners.compiler.clock import Clock, Times
 from runners.compiler.lowering import resolve_clock
+from runners.engines.wasm.binary import Module
 from runners.overrides import Cell, Overrides, OverridesLike
 from runners.runtime.batch_runner import Progress
 from runners.runtime.compiled_model import CompiledModel, compile_model, element_labels, select
@@ -213,6 +214,13 @@ class Simulation:
         """The model as a function from the levels of its stocks to their rates."""
         self.require_fixed_steps("the search for equilibria needs")
         return Dynamics(self._loaded, lambda: self.defaults)
+
+    def webassembly(self) -> Module:
+        """The program, compiled for a browser."""
+        from runners.engines.wasm.compiling import compile_program
+
+        self.require_fixed_steps("a published page needs")
+        return compile_program(self._loaded.runner.program)
 
     def require_fixed_steps(self, who_needs: str) -> None:
         """Refuses an adaptive method. `who_needs` begins the message."""

@@ -1,0 +1,1 @@
+"""A program as WebAssembly, which a published page runs."""

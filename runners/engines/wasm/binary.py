@@ -1,0 +1,77 @@
+"""Reading as much of WebAssembly's binary format as it takes to use LLVM's object file without a linker.
+
+LLVM writes an object as if it were linked alone, with its data from address 0. So its relocations hold already, and
+the page has only to supply what it imports: functions, a memory and a stack pointer.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from builder.errors import ModelError
+
+_HEADER = b"\0asm\1\0\0\0"
+_CUSTOM_SECTION, _IMPORT_SECTION = 0, 2
+_FUNCTION, _MEMORY, _GLOBAL = 0, 2, 3
+
+
+class Module(NamedTuple):
+    """It imports the `functions`. Its constant data fill the first `data_pages` of memory, of 64 KiB each."""
+
+    code: bytes
+    functions: list[str]
+    data_pages: int
+
+
+class _Reader:
+    def __init__(self, content: bytes) -> None:
+        self.content, self.place = content, 0
+
+    def take(self, count: int) -> bytes:
+        self.place += count
+        return self.content[self.place - count : self.place]
+
+    def number(self) -> int:
+        """An unsigned LEB128: seven bits in each byte, lowest first, and the eighth set in all but the last."""
+        value = shift = 0
+        while (byte := self.take(1)[0]) >= 0x80:
+            value, shift = value | (byte & 0x7F) << shift, shift + 7
+        return value | byte << shift
+
+    def sized(self) -> bytes:
+        return self.take(self.number())
+
+
+def module_of(object_file: bytes) -> Module:
+    """The custom sections are left out: they hold the linker's tables, and the names of files and tools."""
+    reader = _Reader(object_file)
+    if reader.take(len(_HEADER)) != _HEADER:
+        raise _unusable("it is not of version 1")
+    kept, imports = [_HEADER], b"\0"
+    while (first := reader.place) < len(object_file):
+        kind, content = reader.number(), reader.sized()
+        if kind != _CUSTOM_SECTION:
+            kept.append(object_file[first : reader.place])
+        if kind == _IMPORT_SECTION:
+            imports = content
+    return Module(b"".join(kept), *_read_imports(_Reader(imports)))
+
+
+def _read_imports(reader: _Reader) -> tuple[list[str], int]:
+    functions, pages = [], 0
+    for _ in range(reader.number()):
+        _, name, kind = reader.sized(), reader.sized().decode(), reader.number()
+        if kind == _FUNCTION:
+            functions.append(name)
+            reader.number()
+        elif (kind, name) == (_MEMORY, "__linear_memory") and reader.number() == 0:
+            pages = reader.number()
+        elif (kind, name) == (_GLOBAL, "__stack_pointer"):
+            reader.take(2)
+        else:
+            raise _unusable(f"it needs a linker to supply '{name}'")
+    return functions, pages
+
+
+def _unusable(cause: str) -> ModelError:
+    return ModelError(f"this llvmlite's WebAssembly cannot be used, because {cause}; install llvmlite 0.50")
