@@ -26,6 +26,7 @@ nav:
       - solvers.md
       - diagrams.md
       - explore.md
+      - publishing.md
       - saving.md
   - Analysis:
       - equilibria.md

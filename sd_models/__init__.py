@@ -24,13 +24,14 @@ _HOMES = {
     ),
     "sd_models.diagrams": ("diagram",),
     "sd_models.reports": ("report",),
+    "sd_models.publishing": ("explore", "publish"),
     "sd_models.plots": ("plot",),
 }  # fmt: skip
 
 __all__ = [
     "Curve", "Model", "ModelError", "ModelWarning", "Stepper", "bands", "calibrate", "check", "cross_check", "diagram",
-    "equilibria", "grid", "load", "loops", "optimize", "outcome_map", "phase_plane", "plot", "prepare",
-    "read_scenarios", "replicates", "report", "run", "sample", "save", "sensitivity", "stochastic", "sweep",
+    "equilibria", "explore", "grid", "load", "loops", "optimize", "outcome_map", "phase_plane", "plot", "prepare",
+    "publish", "read_scenarios", "replicates", "report", "run", "sample", "save", "sensitivity", "stochastic", "sweep",
     "thresholds", "write_results",
 ]  # fmt: skip
 
@@ -62,6 +63,7 @@ if TYPE_CHECKING:
     from sd_models.checks import check, cross_check
     from sd_models.diagrams import diagram
     from sd_models.plots import plot
+    from sd_models.publishing import explore, publish
     from sd_models.reports import report
     from sd_models.scenarios import bands, grid, read_scenarios, replicates, sample, sweep, write_results
 else:

@@ -19,8 +19,8 @@ from builder.errors import ModelError
 from builder.files import guarding_inputs
 
 COMMANDS = (
-    "run", "sweep", "stochastic", "list", "check", "cross-check", "convert", "diagram", "explore", "report",
-    "equilibria", "thresholds", "phase-plane", "loops", "sensitivity", "calibrate", "optimize",
+    "run", "sweep", "stochastic", "list", "check", "cross-check", "convert", "diagram", "explore", "publish",
+    "report", "equilibria", "thresholds", "phase-plane", "loops", "sensitivity", "calibrate", "optimize",
     "study", "cull", "isodar",
 )  # fmt: skip
 

@@ -1,0 +1,187 @@
+"""All that a published page holds of a model: the live server's answers, worked out beforehand, and the program."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from builder.definitions import model_definitions
+from builder.dimensions import element_count
+from builder.equations import tree
+from builder.equations.equation import Equation
+from builder.errors import ModelError, warn
+from builder.model import Model
+from builder.names import key
+from builder.scopes import Scope
+from builder.targets import Names, Target, as_names
+from runners.scenarios.toml_file import NOTES
+from sd_models.live.descriptions import describe_diagram, describe_model, describe_variable, first_columns
+from sd_models.live.scenario import Scenario
+from sd_models.live.version import Version
+from sd_models.publishing.paths import Folders
+from sd_models.publishing.program import PageProgram, page_program
+from sd_models.reports.cautions import collected_warnings
+
+Data = dict[str, Any]
+
+_COLUMNS_TRIED = 500
+_MOST_STEPS = 20_000_000
+_STRUCTURAL = "it sets the run specs or the order of a delay"
+_NOT_CHOSEN = "it was left out of this page's controls"
+
+
+class Choices(NamedTuple):
+    """What the author chose. See `publish`."""
+
+    controls: Names | None = None
+    charts: Names | None = None
+    equations: bool = True
+
+
+class Contents(NamedTuple):
+    answers: Data
+    diagrams: list[Data]
+    program: PageProgram
+
+
+def page_contents(model: Model, choices: Choices, cautions: Sequence[str] = ()) -> Contents:
+    """`cautions` are the warnings that reading the model gave."""
+    if not isinstance(choices.equations, bool):
+        raise ModelError(f"equations must be True or False, not {choices.equations!r:.40}")
+    with collected_warnings() as raised:
+        version = Version(model)
+        _check_fit(version)
+        charts = _chart_names(version, choices.charts)
+        described = describe_model(version, charts)
+    described |= _controls(version, described, choices.controls)
+    inputs, curves = ([control["name"] for control in described[kind]] for kind in ("sliders", "curves"))
+    program = page_program(version.steering(), inputs, curves)
+    _try_run(version, charts)
+    folders = Folders(model)
+    described |= {
+        "version": "published",
+        "file": model.path.name if model.path else "",
+        "fixedSpecs": True,
+        "warnings": [folders.removed_from_warning(text) for text in dict.fromkeys([*cautions, *raised])],
+    }
+    answers = {
+        "model": described,
+        "variables": _describe_variables(version, set(curves)),
+        # What the Scenarios download needs.
+        "noteHeading": next((name for name in NOTES if not version.targets.find(name)), None),
+        "ownEquations": _own_equations(version, described["sliders"]),
+    }
+    if not choices.equations:
+        _leave_out_equations(answers)
+    diagrams = [_describe_views(version, scope) for scope in version.root.all_scopes()]
+    answers, diagrams, description = folders.removed([answers, diagrams, program.description])
+    return Contents(answers, diagrams, program._replace(description=description))
+
+
+def _check_fit(version: Version) -> None:
+    """The live page compiles a very wide model anew for each choice of charts, which a published one cannot."""
+    if version.clock.steps > _MOST_STEPS:
+        raise ModelError(f"a run of {version.clock.steps:,} steps is too long for a published page; raise DT")
+    if version.prepared(Scenario(), [])[0] is not version.steering():
+        raise ModelError("the model has too many array elements for a published page; use sd-models explore")
+
+
+def _chart_names(version: Version, charts: Names | None) -> list[str]:
+    targets = [version.targets.require(name) for name in ([] if charts is None else as_names(charts))]
+    for target in targets:
+        if target.variable.standalone:
+            raise ModelError("it is a graphical function with no value of its own to chart", variable=target.label)
+    return list(dict.fromkeys(target.label for target in targets))
+
+
+def _try_run(version: Version, charts: list[str]) -> None:
+    """A fault of the first run is told to the author now, and not only to the reader later."""
+    for text in version.run(Scenario(), first_columns(version, charts)[:_COLUMNS_TRIED], thinned=True).warnings:
+        warn(text)
+
+
+def _controls(version: Version, described: Data, chosen: Names | None) -> Data:
+    """The sliders and curves that stay, in the author's order, and the constants that are listed as fixed."""
+    structural = version.steering().structural
+    names = [*version.sliders, *version.curves] if chosen is None else _chosen_names(version, chosen)
+    order = {name: place for place, name in enumerate(dict.fromkeys(names))}
+    on_interface = {control.target._replace(subscripts=None).label for control in version.interface.controls()}
+    sliders, fixed = [], []
+    for slider in described["sliders"]:
+        name, variable = slider["name"], slider["variable"]
+        if name in order and variable not in structural:
+            sliders.append(slider)
+        elif name in order or variable in on_interface:
+            reason = _STRUCTURAL if variable in structural else _NOT_CHOSEN
+            fixed.append({"name": name, "value": slider["value"], "reason": reason})
+            if chosen is not None and name in order:
+                warn(f"'{name}': {reason}, so the page shows it as fixed")
+    curves = [curve for curve in described["curves"] if curve["name"] in order]
+    sliders, curves = (sorted(controls, key=lambda control: order[control["name"]]) for controls in (sliders, curves))
+    return {"sliders": sliders, "curves": curves, "fixed": fixed}
+
+
+def _chosen_names(version: Version, chosen: Names) -> list[str]:
+    """An array stands for all the controls of its elements."""
+    if hasattr(chosen, "items"):
+        raise ModelError("controls must be a list of names; a slider's ends are its variable's `range`")
+    controls = {name: version.targets.require(name) for name in [*version.sliders, *version.curves]}
+    names = []
+    for target in map(version.targets.require, as_names(chosen)):
+        whole, positions = target._replace(subscripts=None).label, set(target.positions)
+        siblings = {name: other for name, other in controls.items() if other._replace(subscripts=None).label == whole}
+        if not (found := [name for name, other in siblings.items() if positions.issuperset(other.positions)]):
+            cause = "a control must be a constant, an initial value, a graphical function or an input of the interface"
+            if whole in siblings:
+                cause = f"its elements share one control; name '{whole}'"
+            raise ModelError(cause, variable=target.label)
+        names += found
+    return names
+
+
+def _describe_variables(version: Version, editable: set[str]) -> list[Data]:
+    """To keep the file small, a variable's `columns` are a range of the program's."""
+    numbers = {name: number for number, name in enumerate(version.steering().columns)}
+    variables = []
+    for scope, variable in version.root.all_variables():
+        target = Target(scope, variable)
+        described = describe_variable(version, target.label)
+        columns, elements = described["columns"], model_definitions(variable, target.dimensions).elements
+        drawn_apart = columns if any(definition.curve for definition in elements.values()) else []
+        described["elementCurves"] = [
+            (column, describe_variable(version, column)["curve"]) for column in drawn_apart if column not in editable
+        ]
+        first = numbers[columns[0]] if columns else 0
+        described["columns"] = first, first + element_count(target.dimensions) * bool(columns)
+        described["view"] = version.pages(scope).title_of(key(variable.name))
+        variables.append(described)
+    return variables
+
+
+def _describe_views(version: Version, scope: Scope) -> Data:
+    module = scope.prefix[:-1]
+    views = [describe_diagram(version, module, title, None) for title in version.pages(scope).titles]
+    return {"module": module, "views": [(view["page"], view["svg"]) for view in views]}
+
+
+def _own_equations(version: Version, sliders: list[Data]) -> list[tuple[str, str]]:
+    """For each input on an equation, the text that stands for the times at which the input is not set."""
+    equations = []
+    for name in (slider["name"] for slider in sliders if slider["value"] is None):
+        target = version.targets.require(name)
+        equation, curve = model_definitions(target.variable, target.dimensions).at(target.positions[0])
+        own = tree.call("LOOKUP", tree.Name((target.variable.name,)), equation.tree) if curve else equation.tree
+        equations.append((name, Equation(own).text))
+    return equations
+
+
+def _leave_out_equations(answers: Data) -> None:
+    """A curve's input is an equation too, and a warning may quote one."""
+    model, curves = answers["model"], list(answers["model"]["curves"])
+    for variable in answers["variables"]:
+        variable["equation"] = None
+        curves += [variable["curve"], *(curve for _, curve in variable["elementCurves"])]
+    for curve in filter(None, curves):
+        curve["input"] = ""
+    answers["ownEquations"] = []
+    model["warnings"] = ["A warning is left out with the equations; ask the model's author."] * len(model["warnings"])

@@ -1,0 +1,99 @@
+"""The live page's own files and a model's contents, put together as one HTML file."""
+
+from __future__ import annotations
+
+import base64
+import gzip
+import hashlib
+import json
+import re
+from functools import cache
+from html import escape
+from importlib import resources
+
+from builder.errors import ModelError
+from builder.names import printable
+from sd_models.publishing.contents import Contents
+from sd_models.publishing.scripts import exported_names, join_modules
+
+_LIBRARIES = ("c-library.js", "normal.js", "gamma.js", "beta.js")
+_STYLE_SHEET = re.compile(r' *<link rel="stylesheet" href="([^"]+)">\n')
+_SCRIPT = re.compile(r' *<script src="([^"]+)" (defer|type="module")></script>\n')
+
+
+@cache
+def sources() -> dict[str, str]:
+    """The live page's files by name. This package's come second, so that its api.js stands in for the server's."""
+    folders = (resources.files(package).joinpath("static") for package in ("sd_models.live", "sd_models.publishing"))
+    files = (file for folder in folders for file in folder.iterdir() if file.is_file() and file.name[0] != ".")
+    return {file.name: file.read_text(encoding="utf-8") for file in files}
+
+
+def worker_script(functions: list[str]) -> str:
+    """It holds the mathematics only for those `functions`, which the model's WebAssembly imports."""
+    homes = {f"sd_models_{name}": (file, name) for file in _LIBRARIES for name in exported_names(sources()[file])}
+    if lacking := [symbol for symbol in functions if symbol not in homes]:
+        raise ModelError(f"a published page cannot compute {', '.join(lacking)}; use sd-models explore")
+    used = {symbol: homes[symbol] for symbol in functions}
+    library = ", ".join(f'{symbol}: modules["{file}"].{name}' for symbol, (file, name) in used.items())
+    script = join_modules(sources(), *(file for file, _ in used.values()), "worker.js")
+    return f'{script}\nmodules["worker.js"].serve({{ {library} }});\n'
+
+
+def page_html(contents: Contents) -> str:
+    files = sources()
+    html = files["index.html"]
+    style = "\n".join(files[name] for name in _STYLE_SHEET.findall(html))
+    scripts = _SCRIPT.findall(html)
+    modules = join_modules(files, "giving-way.js", *(name for name, kind in scripts if kind != "defer"))
+    script = "\n".join([*(files[name] for name, kind in scripts if kind == "defer"), _scoped(modules)])
+    loader = _scoped(join_modules(files, "loader.js"))
+    parts = {
+        "script": script.encode(),
+        "worker": worker_script(contents.program.functions).encode(),
+        "answers": _json(contents.answers),
+        "diagrams": _json(contents.diagrams),
+        "program": _json(contents.program.description),
+        "code": contents.program.code,
+        "image": contents.program.image,
+    }
+    policy = (
+        f"default-src 'none'; script-src {_digest(loader)} {_digest(script)} 'wasm-unsafe-eval'; worker-src blob:; "
+        f"style-src {_digest(style)}; img-src data:; base-uri 'none'; form-action 'none'"
+    )
+    head = [
+        f'<meta http-equiv="Content-Security-Policy" content="{policy}">',
+        '<meta name="referrer" content="no-referrer">',
+        f"<title>{escape(printable(contents.answers['model']['name']))}</title>",
+        f"<style>{style}</style>",
+    ]
+    tail = [
+        *(f'<script type="application/gzip" id="packed-{name}">{_pack(part)}</script>' for name, part in parts.items()),
+        f"<script>{loader}</script>",
+        f"<!-- The charts are drawn by uPlot.\n{files['uPlot.LICENSE.txt']}-->",
+    ]
+    icon = f"data:image/svg+xml;base64,{_base64(files['icon.svg'].encode())}"
+    html = _SCRIPT.sub("", _STYLE_SHEET.sub("", html)).replace('href="icon.svg"', f'href="{icon}"')
+    html = html.replace("</body>", "\n".join([*tail, "</body>"]))
+    return re.sub("<title>.*</title>", lambda _: "\n".join(head), html, count=1)
+
+
+def _scoped(script: str) -> str:
+    return f"(() => {{\n{script}\n}})();"
+
+
+def _json(data: object) -> bytes:
+    return json.dumps(data, allow_nan=False, separators=(",", ":")).encode()
+
+
+def _base64(content: bytes) -> str:
+    return base64.b64encode(content).decode()
+
+
+def _pack(content: bytes) -> str:
+    """Base 64 cannot end its element, whatever a model's text holds. Without a time, one model gives one file."""
+    return _base64(gzip.compress(content, mtime=0))
+
+
+def _digest(text: str) -> str:
+    return f"'sha256-{_base64(hashlib.sha256(text.encode()).digest())}'"

@@ -1,0 +1,93 @@
+// Answers the page's requests for runs, one after another.
+
+import { csvFile } from "./csv.js";
+import { Engine } from "./engine.js";
+
+const MOST_NUMBERS = 20_000_000;
+const MILLISECONDS_BETWEEN_MESSAGES = 40;
+// A stale run that ends within this time is still drawn, so that the charts follow a slider while it moves.
+const PATIENCE_MILLISECONDS = 200;
+
+let engine, places;
+let lastStale = 0;
+
+/** Every so many steps, and the last. Returns the times, a Map of the columns that the model has, and warnings. */
+function* simulate(scenario, asked, stride) {
+  const { steps: last, ticks, transitTimes } = engine.program;
+  const [start, dt, divisor] = ticks;
+  const names = [...new Set(asked)].filter((name) => places.has(name));
+  const length = Math.ceil(last / stride) + 1;
+  if (length * names.length > MOST_NUMBERS) {
+    throw new Error("that is too many numbers for this page; download the charts, or the scenarios to sweep them");
+  }
+  const watched = transitTimes.slice(0, MOST_NUMBERS / 4 / length);
+  const steps = new Float64Array(length).map((_, row) => Math.min(row * stride, last));
+  const times = steps.map((step) => (step * dt + start) / divisor);
+  const wanted = [...names.map((name) => places.get(name)), ...watched.map(([, place]) => place)];
+  const numbers = yield* engine.run(scenario, wanted, steps);
+  const column = (index) => numbers.subarray(index * length, (index + 1) * length);
+  const columns = new Map(names.map((name, index) => [name, column(index)]));
+  const warnings = watched.flatMap(([name], index) => negativeTransit(name, column(names.length + index), times));
+  return { times, columns, warnings: [...warnings, ...firstNonFinite(columns, times)] };
+}
+
+const rounded = (number, digits) => Number(number.toPrecision(digits));
+
+function negativeTransit(conveyor, durations, times) {
+  const row = durations.findIndex((duration) => duration < 0);
+  if (row < 0) return [];
+  const cause = `its transit time is ${rounded(durations[row], 6)} at time ${rounded(times[row], 12)}`;
+  return [`'${conveyor}': ${cause}, which is negative, so the run takes one DT instead`];
+}
+
+function firstNonFinite(columns, times) {
+  let [first, earliest] = [null, times.length];
+  for (const [name, values] of columns) {
+    for (let row = 0; row < earliest; row++) if (!Number.isFinite(values[row])) [first, earliest] = [name, row];
+  }
+  return first === null ? [] : [`'${first}' is NaN or infinite at time ${rounded(times[earliest], 12)}`];
+}
+
+const TASKS = {
+  run: ({ scenario, columns }) => simulate(scenario, columns, engine.program.stride),
+  csv({ runs, columns = engine.program.columns }) {
+    const held = [...new Set(columns)].filter((name) => places.has(name));
+    return csvFile(runs, held, (scenario) => simulate(scenario, held, 1));
+  },
+};
+
+/** Works through a task, and now and then lets messages in to learn whether it is still wanted. */
+async function finish(request, received) {
+  const work = TASKS[request.task](request);
+  for (let paused = performance.now(); ; ) {
+    const isStale = request.task === "run" && request.id <= lastStale;
+    if (isStale && performance.now() - received > PATIENCE_MILLISECONDS) throw new Error("");
+    const { done, value } = work.next();
+    if (done) return value;
+    if (performance.now() - paused > MILLISECONDS_BETWEEN_MESSAGES) {
+      await new Promise((resume) => setTimeout(resume));
+      paused = performance.now();
+    }
+  }
+}
+
+/** `library` holds the functions that the model's WebAssembly imports. */
+export function serve(library) {
+  let loaded, queue;
+  onmessage = ({ data: request }) => {
+    const { task, id, program, code, image } = request;
+    if (task === "load") {
+      places = new Map(program.columns.map((name, index) => [name, program.places[index]]));
+      loaded = Engine.load(program, code, image, library).then((ready) => (engine = ready));
+    } else if (task === "stale") lastStale = id;
+    else {
+      const received = performance.now();
+      queue = Promise.all([loaded, queue])
+        .then(() => finish(request, received))
+        .then(
+          (answer) => postMessage({ id, answer }),
+          (error) => postMessage({ id, fault: error.message }),
+        );
+    }
+  };
+}

@@ -1,0 +1,230 @@
+"""Published pages in Chromium, opened from disk with the network off."""
+
+import json
+from contextlib import ExitStack
+
+import numpy as np
+import pandas as pd
+import pytest
+from nbformat.v4 import new_code_cell, new_notebook
+from playwright.sync_api import expect
+from starlette.testclient import TestClient
+
+import sd_models as sd
+from sd_models.live.routes import build_app
+from sd_models.live.session import Session
+from sd_models.publishing.page import sources
+from sd_models.publishing.scripts import join_modules
+
+DAYS = np.arange(11)
+expect.set_options(timeout=30_000)
+
+
+@pytest.fixture
+def visit(browser, tmp_path):
+    """Publishes a model and opens it. A script error, a breach of the policy or any request fails the test."""
+    problems = []
+    with ExitStack() as stack:
+
+        def open_page(model, **choices):
+            file = tmp_path / "model.html"
+            sd.publish(model, file, **choices)
+            page = stack.enter_context(browser.new_page(offline=True, viewport={"width": 1300, "height": 800}))
+            page.on("pageerror", lambda error: problems.append(error))
+            page.on("console", lambda note: note.type == "error" and problems.append(note.text))
+            page.on("request", lambda sent: sent.url.startswith((file.as_uri(), "blob:")) or problems.append(sent.url))
+            page.goto(file.as_uri())
+            page.wait_for_selector("#diagram svg", state="attached")
+            return page
+
+        yield open_page
+    assert not problems
+
+
+def lines(page):
+    """What the first chart holds, once the page has caught up. The current run is last."""
+    page.wait_for_selector("#charts[aria-busy=false]")
+    return np.array(page.locator("#charts .plot").first.evaluate("plot => plot.uplot.data"), dtype=float)[1:]
+
+
+def downloaded(page, action):
+    with page.expect_download() as download:
+        action()
+    return download.value
+
+
+def with_api(page):
+    """A second copy of the page's stand-in for the server, for a test to call."""
+    page.evaluate(f"() => {{ {join_modules(sources(), 'api.js')}; self.api = modules['api.js'] }}")
+    return page
+
+
+def test_a_slider_and_a_redrawn_curve_give_pythons_numbers_in_the_download(visit, decay):
+    page = visit(decay)
+    assert lines(page)[-1] == pytest.approx(100 * 0.9**DAYS)
+    box = page.get_by_role("slider", name="rate").bounding_box()
+    page.mouse.move(box["x"] + 0.12 * box["width"], box["y"] + box["height"] / 2)
+    page.mouse.down()
+    page.mouse.move(box["x"] + 0.5 * box["width"], box["y"] + box["height"] / 2, steps=8)
+    page.mouse.up()
+    assert lines(page) == pytest.approx(np.array([100 * 0.9**DAYS, 100 * 0.5**DAYS]))
+    page.get_by_role("button", name="Pin run").click()
+
+    page.locator("#diagram [data-name=level]").click()
+    box = page.locator("#inspector .curve .u-over").bounding_box()
+    page.mouse.move(box["x"] + box["width"] / 2, box["y"] + 0.2 * box["height"])
+    page.mouse.down()
+    page.mouse.move(box["x"] + box["width"] / 2, box["y"] + 0.8 * box["height"], steps=4)
+    page.mouse.up()
+    expect(page.locator("#inspector .curve input")).to_have_value("1")
+
+    download = downloaded(page, page.get_by_role("button", name="All as CSV").click)
+    assert download.suggested_filename == "decay-runs.csv"
+    table = pd.read_csv(download.path(), index_col=["scenario", "time"])
+    for name, curve in (("Run 1", {}), ("Current", {"level": sd.Curve([0, 50, 100], [0, 1, 5])})):
+        expected = sd.run(decay, {"rate": 0.5, **curve})
+        np.testing.assert_allclose(table.loc[name][expected.columns], expected, rtol=1e-15)
+
+    page.wait_for_url("**#*level*")
+    page.reload()
+    page.wait_for_selector("#diagram svg")
+    assert lines(page)[-1] == pytest.approx(100 * 0.5**DAYS)
+
+
+@pytest.fixture
+def varied(xmile):
+    """Arrays, a module, curves, a conveyor, a slider on an equation, and names that are not plain."""
+    file = xmile(
+        """<aux name="rate"><eqn>0.1</eqn><doc>&lt;/script&gt;&lt;img src=x onerror=alert(1)&gt;</doc></aux>
+        <aux name="=Größe, &quot;a&quot;"><eqn>1e-7</eqn></aux><aux name="__proto__"><eqn>2</eqn></aux>
+        <aux name="demand"><eqn>rate * TIME</eqn></aux>
+        <aux name="shape"><eqn>TIME</eqn><gf><xscale min="0" max="4"/><ypts>0,4,5</ypts></gf></aux>
+        <gf name="table"><xscale min="0" max="4"/><ypts>1,2</ypts></gf>
+        <aux name="weight"><dimensions><dim name="Place"/></dimensions>
+          <element subscript="North_End"><eqn>3</eqn></element><element subscript="South"><eqn>4</eqn></element></aux>
+        <stock name="herd"><dimensions><dim name="Place"/></dimensions><eqn>weight</eqn><inflow>births</inflow></stock>
+        <flow name="births"><dimensions><dim name="Place"/></dimensions><eqn>demand * shape * table(1)</eqn></flow>
+        <aux name="lag"><eqn>2</eqn></aux>
+        <stock name="belt"><eqn>5</eqn><outflow>leaving</outflow><conveyor><len>lag</len></conveyor></stock>
+        <flow name="leaving"/><module name="Inner"/>""",
+        before='<dimensions><dim name="Place"><elem name="North End"/><elem name="South"/></dim></dimensions>',
+        after='<model name="Inner"><variables><aux name="depth"><eqn>TIME / 3</eqn></aux></variables></model>',
+    )
+    views = '<views><view type="interface"><slider min="0" max="9"><entity name="demand"/></slider></view></views>'
+    file.write_text(file.read_text("utf-8").replace("</model>", f"{views}</model>", 1), "utf-8")
+    return file
+
+
+@pytest.fixture
+def server(varied):
+    return TestClient(build_app(Session(varied)), base_url="http://127.0.0.1")
+
+
+def test_variables_and_diagrams_are_described_as_the_server_does(visit, varied, server):
+    page = with_api(visit(sd.load(varied)))
+    names = [*server.get("/api/model").json()["variables"], "HERD[north_end]", "herd[*]", "inner.Depth"]
+    requests = [("variable", {"name": name}) for name in names]
+    requests += [("diagram", query) for query in ({}, {"module": "Inner"}, {"module": "", "variable": "lag"})]
+    for route, query in requests:
+        found = page.evaluate("([route, query]) => api.get(route, query)", [route, query])
+        assert found == server.get(f"/api/{route}", params=query).json()
+    for name in ("nothing", "herd[West]", "rate[South]", "constructor"):
+        assert page.evaluate("name => api.get('variable', {name}).catch(() => 'refused')", name) == "refused"
+
+
+PINS = [
+    {"values": {}},
+    {"values": {"weight[South]": 1e22, '=Größe, "a"': -2.5e-5, "__proto__": 3}},
+    {"values": {"demand": 2}, "curves": {"shape": [1, 0, 2], "table": [3, 3.5]}},
+]
+CHANGES = [{"time": 1, "values": {"rate": 0.3, "demand": 7}}, {"time": 3, "values": {"demand": None}}]
+
+
+def test_downloads_are_the_servers_byte_for_byte(visit, varied, server):
+    page = with_api(visit(sd.load(varied)))
+    for pin in PINS:
+        page.evaluate("pin => api.post('pin', JSON.parse(pin)).then(() => null)", json.dumps(pin))
+        assert server.post("/api/pin", json=pin).status_code == 200
+
+    def both(route, body):
+        ask = "([route, body]) => api.download(route, JSON.parse(body), 'file')"
+        file = downloaded(page, lambda: page.evaluate(ask, [route, json.dumps(body)])).path()
+        return file.read_bytes(), server.post(f"/api/{route}", json=body).content
+
+    changed = {"values": {"lag": 3}, "changes": CHANGES}
+    for route, body in [
+        ("csv", changed),
+        ("csv", changed | {"columns": ["herd[South]", "rate", "unknown"]}),
+        ("scenarios", {"values": {"lag": 3}}),
+        ("scenarios", {"values": {}, "changes": [{"time": 2, "curves": {"shape": [9, 9, 9]}}]}),
+    ]:
+        found, expected = both(route, body)
+        assert found == expected
+    found, expected = (text.decode().splitlines() for text in both("scenarios", changed))
+    assert [line for line in found if "check the sweep against the CSV" not in line] == expected
+
+
+def test_a_doubtful_run_says_so(visit, varied):
+    page = with_api(visit(sd.load(varied)))
+    ask = "values => api.run({values}, ['births[South]']).then((run) => run.warnings)"
+    assert page.evaluate(ask, {}) == []
+    assert page.evaluate(ask, {"rate": 9e307}) == ["'births[South]' is NaN or infinite at time 1"]
+    assert "'belt': its transit time is -1 at time 0" in page.evaluate(ask, {"lag": -1})[0]
+
+
+def test_a_models_text_stays_text(visit, decay):
+    markup = "</title></script><img src=x onerror=\"document.title='run'\">"
+    decay.name = decay["rate"].doc = markup
+    page = visit(decay)
+    page.locator("#diagram [data-name=rate]").click()
+    expect(page.locator("#inspector .doc")).to_have_text(markup)
+    assert page.title().startswith(markup)
+    assert page.locator("img").count() == 0
+
+
+def test_chosen_controls_and_charts_without_equations(visit, decay):
+    decay.converter("order", 3)
+    decay.converter("late", "DELAYN(tank, 2, order)")
+    with pytest.warns(sd.ModelWarning, match="'order'.*fixed"):
+        page = visit(decay, controls=["order", "rate"], charts=["drain"], equations=False)
+    expect(page.locator("#sliders [type=range]")).to_have_count(1)
+    expect(page.locator("#sliders")).to_contain_text("Fixed at 3")
+    expect(page.get_by_label("DT", exact=True)).to_be_disabled()
+    assert lines(page)[-1] == pytest.approx(10 * 0.9**DAYS)
+    page.locator("#diagram [data-name=level]").click()
+    expect(page.locator("#inspector .curve")).to_be_visible()
+    assert page.locator("#inspector pre, #inspector .curve input").count() == 0
+
+
+def test_a_long_run_gives_way_to_the_next(visit):
+    """Each step moves all that is on a conveyor, so the longer one takes minutes."""
+    model = sd.Model(stop=400_000, dt=1)
+    model.converter("lag", 1, range=(1, 400_000))
+    belt = model.conveyor("belt", 0, transit_time="lag")
+    model.flow("entering", 1, into=belt)
+    model.flow("leaving", out_of=belt)
+    page = visit(model)
+    assert lines(page)[-1, -1] == 1
+    record = "plot => plot.addEventListener('drawn', () => (self.ends ??= []).push(plot.uplot.data.at(-1).at(-1)))"
+    page.locator("#charts .plot").first.evaluate(record)
+    page.get_by_role("slider", name="lag").press("End")
+    expect(page.locator("body.stale")).to_be_attached()
+    page.get_by_label("Value of lag").fill("3")
+    page.get_by_label("Value of lag").press("Enter")
+    assert lines(page)[-1, -1] == 3
+    assert set(page.evaluate("ends")) == {3}
+    expect(page.locator("#messages")).to_be_empty()
+
+
+def test_explore_shows_a_working_page_in_a_notebooks_cell(browser, run_notebook, decay, tmp_path):
+    sd.save(decay, tmp_path / "decay.stmx")
+    notebook = new_notebook(cells=[new_code_cell("import sd_models as sd\nsd.explore(sd.load('decay.stmx'))")])
+    run_notebook(notebook)
+    (output,) = notebook.cells[0].outputs
+    with browser.new_page(offline=True, viewport={"width": 1300, "height": 800}) as page:
+        page.set_content(output["data"]["text/html"])
+        frame = page.locator("iframe").element_handle().content_frame()
+        frame.get_by_role("slider", name="rate").fill("0.5")
+        assert lines(frame)[-1] == pytest.approx(100 * 0.5**DAYS)
+        download = downloaded(page, frame.get_by_role("button", name="Charts as CSV").click)
+        assert pd.read_csv(download.path())["tank"].tolist() == pytest.approx(100 * 0.5**DAYS)
