@@ -8,6 +8,7 @@ from builder.files import PathLike, write_atomically
 from runners.results.writing import write_results
 from sd_models.figures import save_figure
 from sd_models.files import save
+from sd_models.publishing import publish
 from sd_models.studies.findings import Findings
 from sd_models.studies.folders import staged_folder
 from sd_models.studies.report import report_page
@@ -18,7 +19,7 @@ _VERDICT_WIDTH = 19
 
 
 def write_findings(findings: Findings, folder: PathLike) -> list[str]:
-    """Write every figure, table and model, the cross-check, the claims and the report. Returns the files' names."""
+    """Write every figure, table, model and its page, the cross-check, claims and report. Returns their names."""
     with staged_folder(folder) as scratch:
         for name, picture in findings.figures.items():
             save_figure(picture.figure, scratch / f"{name}.png")
@@ -26,6 +27,7 @@ def write_findings(findings: Findings, folder: PathLike) -> list[str]:
             write_results(table.shown(), scratch / f"{name}.csv")
         for name, model in findings.models.items():
             save(model, scratch / f"{name}.stmx")
+            publish(model, scratch / f"{name}.html")
         write_results(findings.cross_check_table(), scratch / "cross-check.csv")
         write_results(findings.claims_table(), scratch / "claims.csv")
         report_page(findings).save(scratch / "report.html")

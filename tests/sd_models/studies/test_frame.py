@@ -79,6 +79,7 @@ def test_the_command_writes_everything(cli, findings, monkeypatch, tmp_path):
     assert pd.read_csv(tmp_path / "cross-check.csv").to_numpy().tolist() == [["decay", "fox", 0.5]]
     assert (tmp_path / "fig-1.png").read_bytes().startswith(b"\x89PNG")
     assert "loss" in sd.load(tmp_path / "decay.stmx")
+    assert 'id="packed-code"' in (tmp_path / "decay.html").read_text("utf-8")
     report = (tmp_path / "report.html").read_text("utf-8")
     for part in ("&lt;b&gt;and", "The first reading", "data:image/png", "More foxes.", "the engines agree", "<svg"):
         assert part in report
