@@ -1,4 +1,4 @@
-"""From a slider to redrawn charts in Chromium, beside a run of PySD."""
+"""From a slider to redrawn charts in Chromium, on the live page and the published one, beside a run of PySD."""
 
 import shutil
 import statistics
@@ -50,22 +50,25 @@ def patches() -> sd.Model:
     return model
 
 
-def measure() -> dict[str, float]:
-    """Milliseconds for the page (median and 95th percentile) and for PySD's run alone, and the ratio of the medians."""
+def measure() -> tuple[list[float], list[float], float]:
+    """Milliseconds for each move on the live page and on the published one, and for PySD's run alone."""
     values = [round(0.2 + 0.01 * (move % 50), 2) for move in range(MOVES)]
     with tempfile.TemporaryDirectory() as folder:
-        file = Path(folder, "patches.xmile")
+        file, published = Path(folder, "patches.xmile"), Path(folder, "patches.html")
         sd.save(patches(), file)
-        times, charts = _in_chromium(file, values)
-        peer, result = _in_pysd(file, values[-1], list(charts))
-    if not charts or not all(np.allclose(line, result[name], rtol=1e-9) for name, line in charts.items()):
-        sys.exit("the charts do not show what PySD computes")
-    median = statistics.median(times)
-    return {"median_ms": median, "p95_ms": float(np.percentile(times, 95)), "pysd_ms": peer, "ratio": peer / median}
+        sd.publish(sd.load(file), published)
+        with serving(Session(file)) as address:
+            live_times, live_charts = _in_chromium(address, values)
+        published_times, published_charts = _in_chromium(published.as_uri(), values)
+        peer, result = _in_pysd(file, values[-1], list(live_charts))
+    for charts in (live_charts, published_charts):
+        if not charts or not all(np.allclose(line, result[name], rtol=1e-9) for name, line in charts.items()):
+            sys.exit("the charts do not show what PySD computes")
+    return live_times, published_times, peer
 
 
-def _in_chromium(file: Path, values: list[float]) -> tuple[list[float], dict[str, list[float]]]:
-    with serving(Session(file)) as address, sync_playwright() as playwright:
+def _in_chromium(address: str, values: list[float]) -> tuple[list[float], dict[str, list[float]]]:
+    with sync_playwright() as playwright:
         # Headless Chromium would otherwise emulate a graphics card, which is slower than drawing without one.
         page = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=["--disable-gpu"]).new_page()
         page.goto(address)

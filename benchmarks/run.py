@@ -17,6 +17,7 @@ import large_models
 import large_sweeps
 import live_page
 import maths_sweep
+import numpy as np
 import real_models
 import streaming
 import vensim_models
@@ -33,10 +34,15 @@ def measure_streaming() -> Iterator[Row]:
 
 
 def measure_live_page() -> Iterator[Row]:
-    found = live_page.measure()
-    ours = f"{found['median_ms']:.0f} ms; 95th percentile {found['p95_ms']:.0f} ms"
-    peer, ratio = f"PySD, the run alone: {found['pysd_ms']:.0f} ms", f"{found['ratio']:.1f}× faster"
-    yield Row("Slider to redrawn charts, 100 variables", ours, peer, ratio, "50 ms", found["median_ms"] < 50)
+    live, published, pysd = live_page.measure()
+    for page, times, target in (("live", live, 50), ("published", published, 20)):
+        median, slow = np.percentile(times, [50, 95])
+        work, ours = (
+            f"Slider to redrawn charts, 100 variables, {page}",
+            f"{median:.0f} ms; 95th percentile {slow:.0f} ms",
+        )
+        peer, ratio = f"PySD, the run alone: {pysd:.0f} ms", f"{pysd / median:.1f}× faster"
+        yield Row(work, ours, peer, ratio, f"{target} ms", median < target)
 
 
 PARTS = {
