@@ -27,6 +27,7 @@ nav:
       - diagrams.md
       - explore.md
       - publishing.md
+      - interfaces.md
       - saving.md
   - Analysis:
       - equilibria.md

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from itertools import chain, pairwise
+from itertools import pairwise
 
 from sd_models.interface.styles import Data
 
@@ -11,7 +11,7 @@ _INSETS = (0, 6, 14, 30)
 _AXES = (("y", "height"), ("x", "width"))
 _INPUTS = {"slider", "knob", "switch", "numeric_input", "options", "shares", "curve"}
 _OUTPUTS = {"pad", "readout", "lamp"}
-_MARGIN, _PAD_WIDTH, _PAD_HEIGHT = 24, 350, 400
+_SMALL, _MARGIN, _PAD_WIDTH, _PAD_HEIGHT = 40, 24, 350, 400
 
 
 def arrange(pages: list[Data]) -> None:
@@ -39,7 +39,7 @@ def _repeat_pad(page: Data, source: str, pad: Data) -> None:
 def _arrange(page: Data) -> None:
     items, gaps = page["items"], set()
     for layer, item in enumerate(items):
-        above = (other for other in items[layer + 1 :] if other["kind"] != "shape")
+        above = (other for other in items[layer + 1 :] if other["kind"] not in ("shape", "button", "lamp"))
         is_covered = item["kind"] in ("picture", "gap") and any(_covers(item, other) for other in above)
         item.update(layer=layer, isBackdrop=item["kind"] == "shape" or is_covered)
         # A phone leaves out backdrops, and names each kind of gap once. Text keeps the colour that it was drawn on.
@@ -75,13 +75,14 @@ def _rows(items: list[Data], inset: float) -> list[list[Data]]:
 
 
 def _columns(items: list[Data], inset: float) -> list[list[Data]]:
-    """Only the column of the tallest object is cut out, as the others may form rows, of a slider and its help."""
-    bands = _split(items, "x", "width", inset)
-    if not bands:
-        return []
-    at = max(range(len(bands)), key=lambda place: max(item["height"] for item in bands[place]))
-    parts = (list(chain(*bands[:at])), bands[at], list(chain(*bands[at + 1 :])))
-    return [part for part in parts if part]
+    """A column of small objects, such as help buttons, forms rows with the one on its left."""
+    bands, columns = _split(items, "x", "width", inset), list[list[Data]]()
+    for band in bands:
+        if columns and all(item["width"] < _SMALL for item in band):
+            columns[-1] = columns[-1] + band
+        else:
+            columns.append(band)
+    return columns if len(columns) > 1 else bands
 
 
 def _split(items: list[Data], start: str, size: str, inset: float) -> list[list[Data]]:

@@ -76,7 +76,7 @@ class ObjectReader:
             look["color"] = "#ffffff"
         return {
             "kind": "button",
-            "label": default_label(steps) or "?" if is_blank else label,
+            "label": default_label(steps) or ("×" if skipped else "?") if is_blank else label,
             "tooltip": styled.label("isee:tooltip"),
             "picture": picture,
             "steps": steps,

@@ -1,7 +1,7 @@
 // An interface page's buttons, pop-ups and tabs.
 
-import { button, make, readable, say } from "./dom.js";
-import { link, paragraphs } from "./pages-outputs.js";
+import { make, readable, say } from "./dom.js";
+import { link, paragraphs, popUp } from "./pages-outputs.js";
 
 const STEPS = {
   restart: (_, { scenario }) => scenario.restart(),
@@ -17,16 +17,6 @@ const STEPS = {
   keep: (_, pages) => pages.keepRun(),
   clear: (_, pages) => pages.clearPins(),
 };
-
-function popUp(pages, ...contents) {
-  const dialog = make("dialog", { className: "pop-up" }, make("div", { className: "text" }, ...contents));
-  dialog.append(button("×", "Close", () => dialog.close()));
-  // A click on the backdrop counts as one on the dialog itself.
-  dialog.onclick = ({ target }) => target === dialog && dialog.close();
-  dialog.onclose = () => dialog.remove();
-  pages.frame.append(dialog);
-  dialog.showModal();
-}
 
 function pushButton({ label, tooltip, picture, steps, skipped, popup }, pages) {
   // Running without one of a button's settings would give results under a false label.

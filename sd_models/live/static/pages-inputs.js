@@ -2,7 +2,7 @@
 
 import { makeCurveEditor } from "./curve.js";
 import { button, formatNumber, make, numberBox, readable, tidy } from "./dom.js";
-import { gap, latest, titled } from "./pages-outputs.js";
+import { gap, latest, popUp, titled } from "./pages-outputs.js";
 
 /** A gap in place of an input that cannot be set here, or null. */
 export function refusal(title, names, pages, kind = "sliders") {
@@ -135,20 +135,44 @@ function shares({ title, shares: list }, pages) {
 }
 
 /** An arrayed curve is redrawn one element at a time. */
-function curve(item, pages) {
-  const refused = refusal(item.title, item.names, pages, "curves");
-  if (refused) return refused;
+function curveEditor(item, { inputs, scenario }) {
   const area = make("div", { className: "sheet" });
   let editor = null;
   const show = (name) => {
     editor?.destroy();
-    editor = makeCurveEditor(pages.inputs.curves.get(name), pages.scenario);
+    editor = makeCurveEditor(inputs.curves.get(name), scenario);
     area.append(editor.element);
   };
   show(item.names[0]);
   const choices = item.names.map((name) => new Option(readable(name), name));
   const chooser = choices.length > 1 && make("select", { ariaLabel: "Element", onchange: ({ target }) => show(target.value) }, ...choices);
-  return { element: titled(item, chooser, area), sets: item.names, destroy: () => editor.destroy() };
+  return { element: titled(item, chooser, area), destroy: () => editor.destroy() };
+}
+
+/** A sketch of a curve that is too small to drag. It opens the editor. */
+function thumbnail(item, pages) {
+  const { name, x, low, high } = pages.inputs.curves.get(item.names[0]);
+  const [picture, line] = ["svg", "polyline"].map((tag) => document.createElementNS("http://www.w3.org/2000/svg", tag));
+  picture.setAttribute("viewBox", "0 0 1 1");
+  picture.setAttribute("preserveAspectRatio", "none");
+  picture.append(line);
+  const open = () => {
+    const editor = curveEditor({ ...item, showsTitle: true }, pages);
+    popUp(pages, editor.element).addEventListener("close", editor.destroy);
+  };
+  const refresh = () => {
+    const ys = pages.scenario.curve(name);
+    const [bottom, top] = [Math.min(low, ...ys), Math.max(high, ...ys)];
+    line.setAttribute("points", ys.map((y, at) => [(x[at] - x[0]) / (x.at(-1) - x[0] || 1), (top - y) / (top - bottom || 1)]).join(" "));
+  };
+  return { element: titled(item, button(picture, `Redraw ${item.title}`, open, "thumbnail")), refresh };
+}
+
+function curve(item, pages) {
+  const isOverridden = (name) => pages.inputs.sliders.get(name)?.value === null && pages.scenario.value(name) !== null;
+  const caveat = () => item.names.some(isOverridden) && `Another input has set ${item.title} to a number, which replaces its curve.`;
+  const maker = item.width < 260 || item.height < 200 ? thumbnail : curveEditor;
+  return refusal(item.title, item.names, pages, "curves") ?? { ...maker(item, pages), caveat, sets: item.names };
 }
 
 function selector({ name, labels }, pages) {

@@ -1,7 +1,7 @@
 // What an interface page shows: text, pictures, shapes, numbers, lamps, and pads of graphs and tables.
 
 import { makeDisplay } from "./display.js";
-import { formatNumber, formatValue, make, readable } from "./dom.js";
+import { button, formatNumber, formatValue, make, readable } from "./dom.js";
 
 /** Sizes of text are in pixels of the page as drawn, so they grow and shrink with it. */
 export function styled(element, { fontSize, ...look } = {}) {
@@ -23,6 +23,17 @@ export function paragraphs(list) {
 export function titled({ title, showsTitle, side }, ...controls) {
   const heading = showsTitle && make("span", { className: "title" }, title);
   return make("div", { className: `titled title-${side}`, title }, heading, ...controls);
+}
+
+export function popUp(pages, ...contents) {
+  const dialog = make("dialog", { className: "pop-up" }, make("div", { className: "text" }, ...contents));
+  dialog.append(button("×", "Close", () => dialog.close()));
+  // A click on the backdrop counts as one on the dialog itself.
+  dialog.onclick = ({ target }) => target === dialog && dialog.close();
+  dialog.onclose = () => dialog.remove();
+  pages.frame.append(dialog);
+  dialog.showModal();
+  return dialog;
 }
 
 export const latest = (runs, column) => runs.at(-1).columns.get(column).at(-1);

@@ -5,7 +5,8 @@ import { BUTTONS } from "./pages-buttons.js";
 import { INPUTS } from "./pages-inputs.js";
 import { OUTPUTS, gap, styled } from "./pages-outputs.js";
 
-// Each takes an item and the pages, and gives a part: {element, columns?, draw?(runs), refresh?(), destroy?()}.
+// Each takes an item and the pages, and gives a part: {element, columns?, draw?(runs), refresh?(), destroy?()},
+// with the names that it `sets`, and perhaps a caveat() for the line of status.
 const MAKERS = { ...OUTPUTS, ...INPUTS, ...BUTTONS };
 const byName = (items = []) => new Map(items.map((item) => [item.name, item]));
 // The page in sight outlasts a save of the model's file.
@@ -36,8 +37,8 @@ export class InterfacePages {
     const nav = make("nav", { ariaLabel: "Pages", hidden: model.pages.length < 2 }, ...this.links);
     this.stage = make("div", { className: "stage", tabIndex: -1 });
     this.notes = make("div", { className: "hint" });
-    const bar = make("div", { className: "page-bar" }, nav, this.status, ...Object.values(this.tools));
-    this.frame = make("div", { className: "pages" }, bar, this.stage, this.notes);
+    const bar = make("div", { className: "page-bar" }, nav, ...Object.values(this.tools));
+    this.frame = make("div", { className: "pages" }, bar, this.status, this.stage, this.notes);
     container.replaceChildren(this.frame);
     this.unsubscribe = scenario.subscribe(() => this.#refresh());
     this.#show(model.pages[lastShown] ? lastShown : model.pages.findIndex((page) => page.isHome));
@@ -91,7 +92,7 @@ export class InterfacePages {
 
   draw(runs) {
     this.#runs = runs;
-    this.tools.clear.hidden = !runs.some((run) => run.number);
+    this.tools.clear.ariaDisabled = !runs.some((run) => run.number);
     const { columns } = runs.at(-1);
     for (const part of this.#parts) if (part.columns?.every((column) => columns.has(column))) part.draw?.(runs);
   }
@@ -118,11 +119,12 @@ export class InterfacePages {
     this.#parts = page.items.map((item) => this.#place(item));
     this.stage.replaceChildren(...this.#parts.flatMap(({ item, box }) => (item.startsRow ? [make("hr"), box] : [box])));
     const count = (selector) => this.stage.querySelectorAll(selector).length;
-    this.stage.classList.toggle("one-pad", count(".is-pad") === 1 && count("input") > 0 && !count(".is-curve"));
+    this.stage.classList.toggle("one-pad", count(".is-pad") === 1 && count("input") > 0 && !count(".is-curve .sheet"));
     this.notes.replaceChildren(...page.notes.map((text) => make("p", {}, text)));
     this.links.forEach((link, at) => (link.ariaPressed = at === number));
-    this.tools.pin.hidden = !this.compares;
-    this.tools.clear.hidden = true;
+    this.tools.pin.hidden = this.tools.clear.hidden = !this.compares;
+    const [link, nav] = [this.links[number], this.links[number].parentNode];
+    nav.scrollLeft = link.offsetLeft - (nav.clientWidth - link.offsetWidth) / 2;
     this.changed();
   }
 
@@ -144,7 +146,7 @@ export class InterfacePages {
     const times = (scenario.toJSON().changes ?? []).map(({ time }) => formatNumber(time, 8));
     const paused = scenario.until !== null && `Paused at ${formatNumber(scenario.until, 8)}.`;
     const changed = times.length && `Changed in mid-run, at ${times.length > 4 ? `${times.length} times` : times.join(", ")}.`;
-    this.status.textContent = [paused, changed, this.#elsewhere()].filter(Boolean).join(" ");
+    this.status.textContent = [paused, changed, ...this.#parts.map((part) => part.caveat?.()), this.#elsewhere()].filter(Boolean).join(" ");
     tools.finish.hidden = scenario.until === null;
     tools.reset.ariaDisabled = !scenario.isChanged && scenario.until === null;
   }

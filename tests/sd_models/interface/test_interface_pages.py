@@ -160,7 +160,10 @@ def test_a_pictures_path_is_neither_read_nor_repeated(read, tmp_path):
 def test_an_embedded_png_keeps_its_pixels_and_loses_its_notes(read):
     notes = PngImagePlugin.PngInfo()
     notes.add_text("Source", "/home/ann/secret.psd")
-    (picture,) = items(read(f"<graphics_frame><image>{uri(png(pnginfo=notes))}</image></graphics_frame>"))
+    # STELLA 10 leaves out the last chunk, of 12 bytes.
+    (picture,) = items(
+        read(f"<graphics_frame><image>{uri(png(pnginfo=notes, icc_profile=b'ann')[:-12])}</image></graphics_frame>")
+    )
     assert picture["source"] == uri(png())
 
 
@@ -169,12 +172,12 @@ def test_an_embedded_png_keeps_its_pixels_and_loses_its_notes(read):
     [
         (uri(b"<svg onload='alert(1)'/>", "svg+xml"), "not a PNG"),
         (uri(b"<svg onload='alert(1)'/>"), "damaged"),
-        (uri(png()[:-20]), "damaged"),
+        (uri(png()[:45]), "damaged"),
         (uri(png().replace(b"IDAT", b"IDAX")), "damaged"),
         ('data:image/png;base64,"é', "damaged"),
         (uri(png((6_000, 6_000), "1")), "too large"),
     ],
-    ids=["svg", "svg named png", "cut", "checksum", "not base64", "huge"],
+    ids=["svg", "svg named png", "cut", "no pixels", "not base64", "huge"],
 )
 def test_other_pictures_are_gaps(read, source, cause):
     gap, push = items(

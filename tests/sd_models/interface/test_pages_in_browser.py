@@ -147,6 +147,7 @@ def test_selectors_options_shares_and_navigation(visit):
 def test_a_graphical_input_redraws_its_curve(visit):
     page = visit(laid_out(on("numeric_display", "depth"), on("graphical_input", "depth")))
     expect_tank(page, 1.2)
+    press(page, "Redraw depth")
     page.get_by_role("slider", name="Curve of depth").press("End")
     type_in(page, "depth at the chosen point", "3")
     expect_tank(page, 1.4)
