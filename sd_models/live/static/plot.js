@@ -171,8 +171,9 @@ export class Plot {
       ...(labels && { splits: () => labels.map((_, index) => index) }),
     };
     if (side === "bottom") return { ...axis, size: 22 };
-    if (names.length === 1) return { ...axis, space: 26, size: (_, written) => widthOf(written) };
-    const quarters = (_, __, low, high) => [0, 1, 2, 3, 4].map((index) => low + ((high - low) * index) / 4);
+    const space = (_plot, _axis, _low, _high, height) => Math.max(26, height / 11);
+    if (names.length === 1) return { ...axis, space, size: (_, written) => widthOf(written) };
+    const quarters = (_plot, _axis, low, high) => [0, 1, 2, 3, 4].map((index) => low + ((high - low) * index) / 4);
     const size = () => widthOf(names.flatMap((name) => tickLabels(this.#ranges[name])));
     return { ...axis, splits: quarters, values: (_, ticks) => ticks.map(() => ""), size };
   }
