@@ -29,16 +29,17 @@ def browser():
 
 @pytest.fixture
 def visit(browser):
-    """Opens a file's page. A script error, a breach of the policy or a request to elsewhere fails the test."""
+    """Opens a file's page or an address. A script error, a breach of the policy or a request elsewhere is a failure."""
     problems = []
     with ExitStack() as stack:
 
         def open_page(file, width=1300, **options):
-            address = stack.enter_context(serving(Session(file)))
+            address = file if isinstance(file, str) else stack.enter_context(serving(Session(file)))
             page = stack.enter_context(browser.new_page(viewport={"width": width, "height": 800}, **options))
             page.on("pageerror", lambda error: problems.append(error))
             page.on("console", lambda note: "Content Security Policy" in note.text and problems.append(note.text))
-            page.on("request", lambda request: address in request.url or problems.append(request.url))
+            allowed = (address.partition("#")[0], "blob:")
+            page.on("request", lambda request: request.url.startswith(allowed) or problems.append(request.url))
             page.goto(address)
             page.wait_for_selector("#diagram svg")
             return page
@@ -500,3 +501,17 @@ def test_the_warnings_of_a_run_and_of_a_download_are_shown(visit, tmp_path):
     expect(page.get_by_role("alert")).to_be_empty()
     save_download(page, "Scenarios", tmp_path / "scenarios.toml")
     expect(page.get_by_role("alert")).to_contain_text("random")
+
+
+def test_a_published_page_shows_what_is_fixed_and_takes_no_run_specs(visit, file, tmp_path):
+    add_to_view(file, '<slider min="0" max="200"><entity name="tank"/></slider>')
+    sd.publish(sd.load(file), tmp_path / "decay.html", controls=["rate"], equations=False)
+    state = {"values": {"rate": 0.5, "tank": 1}, "specs": {"stop": 3}}
+    page = visit((tmp_path / "decay.html").as_uri() + "#" + quote(json.dumps(state)))
+    expect(page.get_by_role("alert")).to_contain_text("the run spec stop; tank")
+    assert lines(page)[-1] == pytest.approx(100 * 0.5**DAYS)
+    expect(page.get_by_label("DT", exact=True)).to_be_disabled()
+    expect(page.locator("#sliders")).to_contain_text("tankFixed at 100")
+    type_in(page, "Find a variable", "level")
+    assert lines(page, "#inspector .curve .plot")[-1].tolist() == [0, 4, 5]
+    expect(page.locator("#inspector").locator("pre, [role=slider]")).to_have_count(0)
