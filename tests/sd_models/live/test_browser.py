@@ -487,7 +487,7 @@ def test_finding_starts_in_the_open_module_and_keeps_the_focus_on_a_phone(visit,
     expect(page.locator("#inspector pre")).to_be_in_viewport(ratio=1)
 
 
-def test_the_warnings_of_a_run_and_of_a_download_are_shown(visit, tmp_path):
+def test_warnings_are_shown_and_a_sweep_repeats_random_runs(visit, tmp_path, cli):
     model = sd.Model(stop=4, dt=1)
     ward = model.conveyor("ward", 10, transit_time=model.converter("stay", 2))
     model.flow("admitted", "UNIFORM(0, 1)", into=ward)
@@ -499,8 +499,13 @@ def test_the_warnings_of_a_run_and_of_a_download_are_shown(visit, tmp_path):
     press(page, "Pin run")
     press(page, "Reset all")
     expect(page.get_by_role("alert")).to_be_empty()
-    save_download(page, "Scenarios", tmp_path / "scenarios.toml")
-    expect(page.get_by_role("alert")).to_contain_text("random")
+    scenarios = save_download(page, "Scenarios", tmp_path / "scenarios.toml")
+    assert cli("sweep", tmp_path / "ward.stmx", "--scenarios", scenarios, "-o", tmp_path / "swept.csv").status == 0
+    shown = pd.read_csv(save_download(page, "All as CSV", tmp_path / "runs.csv"))
+    assert pd.read_csv(tmp_path / "swept.csv")["ward"].to_numpy() == pytest.approx(shown["ward"].to_numpy())
+    type_in(page, "DT", "0.5")
+    save_download(page, "Scenarios", scenarios)
+    expect(page.get_by_role("alert")).to_contain_text("--dt 0.5")
 
 
 def test_a_published_page_shows_what_is_fixed_and_takes_no_run_specs(visit, file, tmp_path):
