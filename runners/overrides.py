@@ -43,7 +43,6 @@ class Overrides:
 
     def __init__(self, targets: Targets) -> None:
         self.targets = targets
-        self.feeds = targets.root.connections([])
         self.layers: dict[str, dict[Positions, Definition | TimeSeries]] = {}
         self.numbers: dict[Cell, float] = {}
         self.spans: dict[str, tuple[float, float]] = {}
@@ -182,14 +181,14 @@ class Overrides:
         return [Cell(label, at) for at in chosen]
 
     def _is_connected(self, target: Target) -> bool:
-        return (target.scope, key(target.variable.name)) in self.feeds and () not in self._layer_or_none(target)
+        return (target.scope, key(target.variable.name)) in self.targets.feeds and () not in self._layer_or_none(target)
 
     def _layer_or_none(self, target: Target) -> Layer:
         return self.layers.get(target.scope.label_of(target.variable), {})
 
     def _refuse_partial_input(self, target: Target, chosen: list[Positions]) -> None:
         if self._is_connected(target) and len(chosen) < len(target._replace(subscripts=None).positions):
-            scope, source = self.feeds[target.scope, key(target.variable.name)]
+            scope, source = self.targets.feeds[target.scope, key(target.variable.name)]
             feed = element_label(scope.label_of(source), target.subscripts or ())
             raise ModelError(
                 f"it is a module's input; override all of it, or its source '{feed}'", variable=target.label

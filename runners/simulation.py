@@ -203,12 +203,12 @@ class Simulation:
             if progress:
                 progress(1)
 
-    def paused(self) -> PausedRun:
-        """One run at its start, to be advanced step by step."""
+    def paused(self, rows: int = 0) -> PausedRun:
+        """One run at its start, to be advanced step by step. It is to work out about that many rows of results."""
         if self.engine == "pysd":
             raise ModelError("the engine 'pysd' can only make whole single runs; use 'native' or 'python' here")
         self.require_fixed_steps("a Stepper and the scores of loops need")
-        return PausedRun(self._loaded)
+        return PausedRun(self._loaded, rows)
 
     def dynamics(self) -> Dynamics:
         """The model as a function from the levels of its stocks to their rates."""

@@ -50,7 +50,9 @@ def flattened(model: Model, overrides: Any) -> tuple[Model, dict[Any, Any]]:
     for name, value in overrides.items() if overrides is not None else ():
         target = targets.require(name)
         variable = target.variable
-        connected = any(scope is target.scope and scope.model.variables[fed] is variable for scope, fed in given.feeds)
+        connected = any(
+            scope is target.scope and scope.model.variables[fed] is variable for scope, fed in given.targets.feeds
+        )
         if connected or isinstance(variable, Stock) or variable.unsupported or variable.initial_equation:
             kept[target.label] = value
             skipped.add(target.scope.label_of(variable))

@@ -10,7 +10,7 @@ from builder import limits
 from builder.errors import ModelError
 from runners.compiler import ir
 from runners.compiler.ir import Array, Value
-from runners.compiler.operations import OPERATIONS
+from runners.compiler.operations import OPERATIONS, curve
 from runners.compiler.symbols import Symbol, Unit
 from runners.compiler.system import Assignment, Phase
 from runners.compiler.traverse import free_counters
@@ -65,6 +65,9 @@ class _Evaluator:
         if operation == "random" or (operation == "load" and value.array.depth):
             raise ModelError(f"{self.what} must be a constant")
         numbers = [self.evaluate(argument, known) for argument in arguments]
+        if operation == "curve":
+            table = arguments[0].array
+            return curve(np.ravel(table.data).tolist(), 0, table.shape[1], *numbers[1:])
         if operation != "load":
             return OPERATIONS[operation](*numbers)
         at = tuple(int(min(number, size - 1)) if number > 0 else 0 for number, size in zip(numbers, value.array.shape))

@@ -16,9 +16,9 @@ from runners.runtime.loaded_program import LoadedProgram
 class PausedRun:
     """The memory of one scenario at the time of `step`."""
 
-    def __init__(self, loaded: LoadedProgram) -> None:
+    def __init__(self, loaded: LoadedProgram, rows: int = 0) -> None:
         self.compiled, self.runner, self.layout = loaded.compiled, loaded.runner, loaded.runner.program.layout
-        work = self.compiled.clock.steps * self.runner.program.step_work + 1
+        work = self.compiled.clock.steps * self.runner.program.step_work + rows * self.runner.program.row_work + 1
         self.kernel, _ = self.runner.choose(loaded.engine, 1, work)
         self.step = 0
         while True:

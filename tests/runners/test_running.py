@@ -237,3 +237,9 @@ def test_a_stepper_refuses_to_change_dt(foxes):
     foxes.dt = foxes.converter("stride", 1)
     with pytest.raises(sd.ModelError, match="'stride': it sets the run specs"):
         sd.Stepper(foxes).set({"stride": 0.5})
+
+
+def test_a_graphical_function_can_set_the_run_specs():
+    model = sd.Model(stop="horizon")
+    model.converter("horizon", "1.5", curve=[(0, 0), (1, 2), (2, 10)])
+    assert sd.run(model).index[-1] == 6

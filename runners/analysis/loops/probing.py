@@ -195,7 +195,7 @@ class PartialChanges:
 
     def _walk(self) -> None:
         simulation, rows = self.simulation, {}
-        run, chosen = simulation.paused(), set(self.steps.tolist())
+        run, chosen = simulation.paused(len(self.steps) * (self.count + 2)), set(self.steps.tolist())
         # Shadows are results that no state depends on, unless one holds a builtin with a state of its own.
         sections = run.sections_reading(SELECTOR)
 
