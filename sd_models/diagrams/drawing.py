@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Container
+
 from builder.diagram.arcs import visible_arc
 from builder.diagram.space import Space
 from builder.diagram.structure import causes
@@ -14,14 +16,15 @@ from sd_models.diagrams.scene import PAPER, Group, Outline, Scene, Text, rounded
 from sd_models.diagrams.symbols import label_marks, note_marks, pipe_marks, symbol_marks
 
 
-def draw(view: View, scope: Scope, title: str) -> Scene:
+def draw(view: View, scope: Scope, title: str, feeds: Container[tuple[Scope, str]] | None = None) -> Scene:
+    """`feeds` are the model's connected inputs, if the caller has them already."""
     groups = [Group("note", note_marks(note)) for note in view.notes] + _connectors(view, scope)
     tips: dict[Icon, list[Point]] = {}
     for link in view.links:
         if arc := (link.source.pipe or link.target.pipe) and visible_arc(link):
             tips.setdefault(link.source, []).append(arc.start)
             tips.setdefault(link.target, []).append(arc.end)
-    feeds, variables = scope.root.connections([]), scope.model.variables
+    feeds, variables = scope.root.connections([]) if feeds is None else feeds, scope.model.variables
     carried = {flow for stock in scope.model if isinstance(stock, Stock) and stock.discrete for flow in stock.outflows}
     for symbol in sorted(view.symbols, key=lambda symbol: symbol.kind != "flow"):
         variable = variables.get(symbol.node)

@@ -19,7 +19,8 @@ class Pages:
 
     def __init__(self, scope: Scope, views: Views | None = None) -> None:
         """`views` may be shared by the modules of one model, as it takes long to make for a large one."""
-        self.scope, sheet = scope, (views or Views(scope.root)).complete(scope)
+        views = views or Views(scope.root)
+        self.scope, self._feeds, sheet = scope, views.feeds, views.complete(scope)
         self.name = scope.prefix[:-1] or scope.root.model.name
         if not sheet.frames:
             drop_stray_notes(sheet)
@@ -49,7 +50,7 @@ class Pages:
         if title not in self._scenes:
             tidy(self.views[title])
             self._scenes[title] = draw(
-                self.views[title], self.scope, f"Stock-and-flow diagram of {self.subject(title)}"
+                self.views[title], self.scope, f"Stock-and-flow diagram of {self.subject(title)}", self._feeds
             )
         return self._scenes[title]
 

@@ -59,7 +59,7 @@ def read_format(holder: Element | None) -> Data | None:
 def _read_series(part: Element, entities: Entities, notes: list[str]) -> list[Data]:
     """One for each element of the array that a plot or a table's item names."""
     if (saved := child(part, "isee:data")) is not None:
-        notes.append(f"The saved run '{get(saved, 'name')}' is not in the model's file. Pin a run to compare with it.")
+        notes.append(f"The saved run '{get(saved, 'name')}' is left out: it is not in the model's file.")
         return []
     try:
         target = entities.find(reference_in(child(part, "entity")))

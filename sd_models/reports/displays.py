@@ -20,7 +20,10 @@ _INCHES, _MOST_SCALES, _LEGEND_WIDTH, _LEGEND_ROWS = (9.5, 3.8), 6, 36, 14
 
 def add_display(page: Page, display: Data, run: pd.DataFrame, time_label: str) -> None:
     title = display["title"] or ", ".join(readable(series["title"]) for series in display["series"][:6])
-    caption = " ".join([title + "." * bool(display["notes"]), *display["notes"]])
+    notes = list(display["notes"])
+    if display.get("multiScale") and len(display["series"]) > _MOST_SCALES:
+        notes.append("The author gave each series its own scale; here they share one, as they are so many.")
+    caption = " ".join([title + "." * bool(notes), *notes])
     if not display["series"]:
         page.paragraph(caption.lstrip(". "))
     elif display["kind"] == "graph":
@@ -80,7 +83,7 @@ def _draw_lines(axes: Any, display: Data, series: list[Data], x: np.ndarray, run
         if is_apart and len(series) > 1:
             scale.tick_params(axis="y", labelcolor=lines[members[0]].get_color(), labelsize="small")
             # Axes on one side would write their multipliers over each other.
-            scale.yaxis.set_major_formatter("{x:.4g}")
+            scale.yaxis.set_major_formatter("{x:.6g}")
         _limit(scale.get_ylim, scale.set_ylim, [series[at] for at in members])
     return [lines[at] for at in sorted(lines)]
 

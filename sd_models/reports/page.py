@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from builder.collector import paused_collector
 from builder.files import PathLike, write_atomically
 from builder.listing import Listing, kind_of
 from builder.model import Model
@@ -88,6 +89,7 @@ class Page:
         image = f'<img src="{source}" width="{figure.get_figwidth() * _PIXELS_PER_INCH:.0f}" alt="{_safe(caption)}">'
         self._parts.append(f"<figure>{image}{_element('figcaption', caption)}</figure>")
 
+    @paused_collector()
     def model(self, model: Model) -> None:
         """The diagram and the equations. Each module has its own, folded."""
         root = Scope.of(model)

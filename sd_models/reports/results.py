@@ -20,7 +20,7 @@ from sd_models.reports.displays import add_display
 from sd_models.reports.page import Page
 from sd_models.reports.request import Request
 
-_DISPLAYS, _FEATURED, _PER_FIGURE = 16, 9, 6
+_DISPLAYS, _FEATURED, _PER_FIGURE = 12, 9, 6
 # As wide as the page, so that a legend of long names leaves room for the chart.
 _INCHES = 9.5
 # A larger sweep is charted at fewer times.
