@@ -10,9 +10,11 @@ from typing import NamedTuple
 from lxml import etree
 
 from builder.errors import ModelError
-from builder.names import key, split_reference
+from builder.names import key, split_reference, unquote
+from builder.parts import Sketch
 from builder.scopes import Scope
 from builder.targets import Target, Targets
+from builder.vensim.custom_graphs import read_custom_graphs
 from builder.xmile.charts import declared_pad
 from builder.xmile.document import Element, child, children, full, get, source_element, tag, text_of
 from builder.xmile.renaming import Renames
@@ -81,10 +83,12 @@ class Interface:
         """The author's graphs and tables, wherever they stand, each once."""
         found: list[Data] = []
         for scope in self._root.all_scopes():
+            lacking = _lacking_in_sketch(scope.model.sketch)
             for element in self._objects(scope, "graph", "table"):
                 entities = Entities(self._placeholders, scope)
                 if is_automatic(element.getparent(), scope) or not (display := read_display(element, entities)):
                     continue
+                display["notes"] += lacking.get(get(element, "title"), [])
                 for selector in entities.consulted:
                     if len(selector.labels) > 1 and not selector.is_dimension:
                         display["notes"].append(f"This is the first of {len(selector.labels)} choices of a selector.")
@@ -109,6 +113,17 @@ class Interface:
             with suppress(ModelError):
                 found.append(Entities(self._placeholders, self._root, chosen).find(reference))
         return found
+
+
+def _lacking_in_sketch(sketch: Sketch | None) -> dict[str, list[str]]:
+    """Notes for Vensim's custom graphs, by title. As XMILE, they have already lost the variables that do not exist."""
+    notes: dict[str, list[str]] = {}
+    if sketch is not None:
+        for graph in read_custom_graphs(sketch.text):
+            names = dict.fromkeys(unquote(series.name) for series in graph.series if graph.title)
+            absent = [name for name in names if sketch.model.find(name) is None and key(name) != "time"]
+            notes[graph.title] = [f"A series is left out: the model has no variable '{name}'." for name in absent]
+    return notes
 
 
 def _may_change(target: Target) -> bool:

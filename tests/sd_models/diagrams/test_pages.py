@@ -48,7 +48,7 @@ def test_a_report_has_each_view_under_its_title_and_charts_the_custom_graphs(ske
     views = dict(re.findall(r'<h3>([^<]*)</h3><figure class="diagram">(.*?)</figure>', html, re.DOTALL))
     assert list(views) == ["People", "Money &amp; &lt;b&gt;", "Other variables"]
     assert "unseen" in names(views["Other variables"])
-    assert "<figcaption>Population, births, deaths, Fund</figcaption>" in html
+    assert {"Growth", "Phase"} <= set(re.findall("<figcaption>([^<.]*)", html))
 
 
 def test_the_views_of_an_xmile_file_are_pages_and_keep_what_is_added_to_them(xmile, tmp_path):

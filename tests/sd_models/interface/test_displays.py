@@ -62,10 +62,11 @@ def test_an_axis_shares_limits_unless_it_is_multi_scale(read):
 def test_vensims_custom_graphs_are_displays(tmp_path):
     text = "x = Time ~~|\nINITIAL TIME = 0 ~~|\nFINAL TIME = 4 ~~|\nTIME STEP = 1 ~~|\n"
     sketch = "\\\\\\---/// Sketch information\nV300\n*View 1\n///---\\\\\\\n"
-    sketch += ":GRAPH g\n:TITLE Rising\n:SCALE\n:VAR x\n:Y-MAX 9\n"
+    sketch += ":GRAPH g\n:TITLE Rising\n:SCALE\n:VAR x\n:Y-MAX 9\n:VAR gone\n"
     (tmp_path / "model.mdl").write_text(text + sketch, encoding="utf-8")
     (display,) = Interface(Targets(Scope.of(sd.load(tmp_path / "model.mdl")))).displays()
     assert (display["title"], field(display, "column"), field(display, "high")) == ("Rising", ["x"], [9])
+    assert display["notes"] == ["A series is left out: the model has no variable 'gone'."]
 
 
 def test_the_reports_picture_has_the_authors_axes_and_the_runs_numbers(read, write):
