@@ -73,7 +73,7 @@ def page_contents(model: Model, choices: Choices, cautions: Sequence[str] = ()) 
     }
     if not choices.equations:
         _leave_out_equations(answers)
-    diagrams = [_describe_views(version, scope) for scope in version.root.all_scopes()]
+    diagrams = [_describe_views(version, scope, folders) for scope in version.root.all_scopes()]
     answers, diagrams, description = folders.removed([answers, diagrams, program.description])
     return Contents(answers, diagrams, program._replace(description=description))
 
@@ -158,8 +158,11 @@ def _describe_variables(version: Version, editable: set[str]) -> list[Data]:
     return variables
 
 
-def _describe_views(version: Version, scope: Scope) -> Data:
+def _describe_views(version: Version, scope: Scope, folders: Folders) -> Data:
     module = scope.prefix[:-1]
+    for view in version.pages(scope).views.values():
+        # Once a note is drawn, a path in it may be broken over several lines.
+        view.notes = [note._replace(text=folders.removed(note.text)) for note in view.notes]
     views = [describe_diagram(version, module, title, None) for title in version.pages(scope).titles]
     return {"module": module, "views": [(view["page"], view["svg"]) for view in views]}
 

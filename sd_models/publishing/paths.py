@@ -14,6 +14,8 @@ from builder.model import Model
 _START = r"""(?<![^\s"'`(\[{<>=,;])"""
 # A folder's name may hold spaces, but what follows a file's suffix or ends a clause is no longer part of the path.
 _NAME = r"""(?!\s)(?:(?!\.\w+[\s',;)&]|[.,;] )[^\\/\n"<>|:*?]){1,255}"""
+# The last name of a path is kept, unless it is a user's.
+_USER = r"(?:(?:(?<=[\\/]Users[\\/])|(?<=/home/))[\w.-]+)"
 _USUAL_ROOTS = (
     r"(?:file:/*)?[A-Za-z]:(?=[\\/])",
     rf"\\\\{_NAME}",
@@ -49,4 +51,4 @@ class Folders:
 
 
 def _below(roots: Iterable[str]) -> re.Pattern[str]:
-    return re.compile(rf"{_START}(?:{'|'.join(roots)})[\\/]+(?:{_NAME}[\\/]+)*")
+    return re.compile(rf"{_START}(?:{'|'.join(roots)})[\\/]+(?:{_NAME}[\\/]+)*{_USER}?")

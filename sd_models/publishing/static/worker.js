@@ -8,7 +8,7 @@ const MILLISECONDS_BETWEEN_MESSAGES = 40;
 // A stale run that ends within this time is still drawn, so that the charts follow a slider while it moves.
 const PATIENCE_MILLISECONDS = 200;
 
-let engine, places;
+let engine, places, meantNonFinite;
 let lastStale = 0;
 
 /** Every so many steps, and the last. Returns the times, a Map of the columns that the model has, and warnings. */
@@ -43,6 +43,7 @@ function negativeTransit(conveyor, durations, times) {
 function firstNonFinite(columns, times) {
   let [first, earliest] = [null, times.length];
   for (const [name, values] of columns) {
+    if (meantNonFinite.has(name)) continue;
     for (let row = 0; row < earliest; row++) if (!Number.isFinite(values[row])) [first, earliest] = [name, row];
   }
   return first === null ? [] : [`'${first}' is NaN or infinite at time ${rounded(times[earliest], 12)}`];
@@ -78,6 +79,7 @@ export function serve(library) {
     const { task, id, program, code, image } = request;
     if (task === "load") {
       places = new Map(program.columns.map((name, index) => [name, program.places[index]]));
+      meantNonFinite = new Set(program.meantNonFinite);
       loaded = Engine.load(program, code, image, library).then((ready) => (engine = ready));
     } else if (task === "stale") lastStale = id;
     else {

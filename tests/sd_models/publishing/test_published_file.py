@@ -62,11 +62,14 @@ def test_no_folder_of_the_author_is_left_anywhere(cli, xmile, tmp_path, monkeypa
         before=r'<data><import resource="D:\Secret Client\inputs.csv" type="CSV" enabled="true"/></data>',
         name="Secret Client/plan.stmx",
     )
+    note = r'<text_box x="0" y="0" width="90" height="200">See C:\Our Most Secret Client\memo.doc</text_box>'
+    views = f'<views><view><aux name="a" x="200" y="50"/>{note}</view></views>'
+    file.write_text(file.read_text("utf-8").replace("</model>", f"{views}</model>"), "utf-8")
     monkeypatch.chdir(tmp_path)
     outcome = cli("publish", file.relative_to(tmp_path) if is_relative else file, "-o", "page.html")
     assert (outcome.status, "Secret Client" in outcome.err) == (0, True)
     text = all_text(tmp_path / "page.html")
-    assert all(kept in text for kept in ("plan.stmx", "From costs.xlsx and notes.txt", "inputs.csv", "unheard_of"))
+    assert all(kept in text for kept in ("plan.stmx", "From costs.xlsx and notes.txt", "inputs.csv", "memo.doc"))
     assert not any(folder in text for folder in ("Secret", tmp_path.name, Path(sd.__file__).parents[1].as_posix()))
 
 
@@ -77,6 +80,7 @@ def test_no_folder_of_the_author_is_left_anywhere(cli, xmile, tmp_path, monkeypa
         (r"see \\office\shared files\a.csv", "see a.csv"),
         ("'/Users/jo.doe/Work Files/a.csv' is in tons/year", "'a.csv' is in tons/year"),
         ("file:///C:/Users/jo/a.csv, ~/work/b.csv or file:///home/jo/c.csv", "a.csv, b.csv or c.csv"),
+        (r"(/home/jo.doe) or C:\Users\jo", "() or "),
         ("births/home/2 + (a)/tmp/b / var / c, in people/year", None),
         ("https://example.org/home/a/b.html", None),
     ],

@@ -104,7 +104,7 @@ def varied(xmile):
           <element subscript="North_End"><eqn>3</eqn></element><element subscript="South"><eqn>4</eqn></element></aux>
         <stock name="herd"><dimensions><dim name="Place"/></dimensions><eqn>weight</eqn><inflow>births</inflow></stock>
         <flow name="births"><dimensions><dim name="Place"/></dimensions><eqn>demand * shape * table(1)</eqn></flow>
-        <aux name="lag"><eqn>2</eqn></aux>
+        <aux name="lag"><eqn>2</eqn></aux><aux name="unknown yet"><eqn>NAN</eqn></aux>
         <stock name="belt"><eqn>5</eqn><outflow>leaving</outflow><conveyor><len>lag</len></conveyor></stock>
         <flow name="leaving"/><module name="Inner"/>""",
         before='<dimensions><dim name="Place"><elem name="North End"/><elem name="South"/></dim></dimensions>',
@@ -166,7 +166,7 @@ def test_downloads_are_the_servers_byte_for_byte(visit, varied, server):
 
 def test_a_doubtful_run_says_so(visit, varied):
     page = with_api(visit(sd.load(varied)))
-    ask = "values => api.run({values}, ['births[South]']).then((run) => run.warnings)"
+    ask = "values => api.run({values}, ['births[South]', 'unknown yet']).then((run) => run.warnings)"
     assert page.evaluate(ask, {}) == []
     assert page.evaluate(ask, {"rate": 9e307}) == ["'births[South]' is NaN or infinite at time 1"]
     assert "'belt': its transit time is -1 at time 0" in page.evaluate(ask, {"lag": -1})[0]
