@@ -22,7 +22,10 @@ from sd_models.interface.styles import Data, Styled, as_colour, as_number, borde
 
 _MOST_VARIANTS, _FARTHEST, _ANIMATED_SERIES = 500, 100_000, 4
 # Stella leaves out the size of an object that takes it from its contents.
-_SIZES = {"lamp": (24, 24), "isee:annotation": (22, 22), "switch": (90, 50), "knob": (90, 90), "slider": (197, 60)}
+_SIZES = {
+    "lamp": (24, 24), "isee:annotation": (22, 22), "switch": (90, 50), "knob": (70, 90), "slider": (197, 60),
+    "graphical_input": (100, 100),
+}  # fmt: skip
 _NAMES = {
     "isee:model_view": "the model's diagram (see the Model tab)",
     "isee:sim_speed_slider": "the speed of playback",

@@ -121,7 +121,9 @@ def _lacking_in_sketch(sketch: Sketch | None) -> dict[str, list[str]]:
     if sketch is not None:
         for graph in read_custom_graphs(sketch.text):
             names = dict.fromkeys(unquote(series.name) for series in graph.series if graph.title)
-            absent = [name for name in names if sketch.model.find(name) is None and key(name) != "time"]
+            # One that had the name of a builtin was renamed on loading.
+            known = {"time", *sketch.model.variables}
+            absent = [name for name in names if known.isdisjoint((key(name), key(f"{name} variable")))]
             notes[graph.title] = [f"A series is left out: the model has no variable '{name}'." for name in absent]
     return notes
 

@@ -38,7 +38,8 @@ class Results:
         self.columns = [name for _, names in self._group(chosen) for name in names]
         graphs = [display for display in self.displays if display.get("type") in ("time_series", "area")]
         graphed = {series["column"] for graph in graphs for series in graph["series"]}
-        self.figures = self._group([target for target in chosen if not graphed.issuperset(_first_columns(target))])
+        ungraphed = [target for target in chosen if not graphed.issuperset(_first_columns(target))]
+        self.figures = self._group(ungraphed) if len(self.displays) < _DISPLAYS else []
         self.time_label = f"time ({request.model.time_units})" if request.model.time_units else "time"
         if request.scenarios is None:
             shown = [series["column"] for display in self.displays for series in display["series"]]
