@@ -75,14 +75,14 @@ def _rows(items: list[Data], inset: float) -> list[list[Data]]:
 
 
 def _columns(items: list[Data], inset: float) -> list[list[Data]]:
-    """A column of small objects, such as help buttons, forms rows with the one on its left."""
+    """A column of small objects, such as help buttons, stays with the one on its left until the last attempt."""
     bands, columns = _split(items, "x", "width", inset), list[list[Data]]()
     for band in bands:
         if columns and all(item["width"] < _SMALL for item in band):
             columns[-1] = columns[-1] + band
         else:
             columns.append(band)
-    return columns if len(columns) > 1 else bands
+    return columns if len(columns) > 1 or inset < _INSETS[-1] else bands
 
 
 def _split(items: list[Data], start: str, size: str, inset: float) -> list[list[Data]]:

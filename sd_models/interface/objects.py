@@ -99,7 +99,7 @@ def _gap(what: str) -> Data:
 
 
 def _box(styled: Styled, item: Data) -> Data:
-    """A container without a size has that of its first graph or table."""
+    """An object without a size is placed by its centre. Such a container has the size of its first graph or table."""
     inner = Styled(next(iter(children(styled.element, "graph", "table", "image")), styled.element))
     usual = _SIZES.get(tag(styled.element), (150, 40))
     if tag(styled.element) == "button":
@@ -107,8 +107,10 @@ def _box(styled: Styled, item: Data) -> Data:
     elif item["kind"] == "pad":
         usual = (350, 250)
     box = {name: styled.within(name, -_FARTHEST, _FARTHEST, 0) for name in ("x", "y")}
-    for name, size in zip(("width", "height"), usual):
+    for start, name, size in zip("xy", ("width", "height"), usual):
         box[name] = styled.within(name, 1, _FARTHEST, inner.within(name, 1, _FARTHEST, size))
+        if get(styled.element, start) and styled.number(name) is None:
+            box[start] -= box[name] / 2
     if tag(styled.element) == "isee:animation_object":
         # Authors write over the blank margins of an animation, which its stand-in lacks.
         box.update(y=box["y"] + 0.06 * box["height"], height=0.88 * box["height"])

@@ -56,7 +56,8 @@ def test_pages_are_numbered_past_empty_ones_and_templates_lie_behind(read):
 
 def test_stella_10s_canvas_is_cut_into_its_pages(read):
     link = '<button x="5" y="5"><link target="interface" x="500" y="0"/></button>'
-    canvas = f'<interface><pages width="500" height="300"/>{link}<text_box x="520" y="7">two</text_box></interface>'
+    canvas = f'<interface><pages width="500" height="300"/>{link}'
+    canvas += '<text_box x="520" y="7" width="9" height="9">two</text_box></interface>'
     first, second = read(old=canvas).pages()
     assert first["items"][0]["steps"] == [{"do": "go", "page": 1}]
     assert (second["items"][0]["x"], second["items"][0]["y"]) == (20, 7)
@@ -66,14 +67,17 @@ def test_a_container_takes_its_graphs_size_and_opens_at_its_sheet(read):
     sheets = [
         f'<graph width="310" height="210"><plot><entity name="{name}"/></plot></graph>' for name in ("tank", "tap")
     ]
-    (pad,) = items(read(f'<stacked_container visible_index="2">{sheets[0]}<graph/>{sheets[1]}</stacked_container>'))
+    (pad,) = items(
+        read(f'<stacked_container x="200" y="150" visible_index="2">{sheets[0]}<graph/>{sheets[1]}</stacked_container>')
+    )
     assert (pad["width"], pad["height"], pad["displays"][pad["first"]]["series"][0]["column"]) == (310, 210, "tap")
+    assert (pad["x"], pad["y"]) == (45, 45)
 
 
 def test_a_slider_and_its_help_are_read_together_beside_a_graph(read):
     page = '<graph x="400" y="0" width="300" height="300"><plot><entity name="tank"/></plot></graph>'
     for y, name in ((100, "open"), (0, "rate")):
-        page += f'<isee:annotation x="230" y="{y}" launcher_label="{name}?"/>'
+        page += f'<isee:annotation x="230" y="{y + 25}" launcher_label="{name}?"/>'
         page += f'<slider x="0" y="{y}" width="200" height="50"><entity name="{name}"/></slider>'
     ordered = read(page).pages()[0]["items"]
     assert [item.get("title") or item.get("label") for item in ordered] == ["rate", "rate?", "open", "open?", None]
