@@ -53,6 +53,9 @@ class Function:
         first = self.let(f"insertelement {kind} poison, {element} {scalar}, i32 0")
         return self.let(f"shufflevector {kind} {first}, {kind} poison, <{lanes} x i32> zeroinitializer")
 
+    def copy(self, source: str, target: str) -> None:
+        self.do(f"store double {self.let(f'load double, ptr {source}')}, ptr {target}")
+
     def least(self, a: str, b: str | int) -> str:
         return self.let(f"select i1 {self.let(f'icmp slt i64 {a}, {b}')}, i64 {a}, i64 {b}")
 

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 from runners.engines.llvm.assembly import Function, typed
 
 # The fields of the array of 64-bit integers that describes a job. Strides count doubles.
@@ -21,17 +24,24 @@ _COUNTS = (
     "steps_between_stop_checks",
 )
 FIELDS = _POINTERS + _COUNTS + STRIDES
+MARCH = "void @march(ptr noalias %m, i64 %steps) noinline #0"
 
 
-def march() -> str:
-    """The loop turns between `advance` and `evaluate`, where the fewest numbers are carried to the next step."""
-    function = Function("void @march(ptr noalias %m, i64 %steps) noinline #0")
+@contextmanager
+def marching(function: Function) -> Iterator[None]:
+    """The block writes an `evaluate` and an `advance`. So the loop turns where only the states are carried over."""
     with function.when(function.let("icmp sgt i64 %steps, 0")):
         function.do("call void @advance(ptr %m)")
         with function.loop(function.let("sub i64 %steps, 1")):
-            function.do("call void @evaluate(ptr %m)")
-            function.do("call void @advance(ptr %m)")
+            yield
         function.do("call void @evaluate(ptr %m)")
+
+
+def march() -> str:
+    function = Function(MARCH)
+    with marching(function):
+        function.do("call void @evaluate(ptr %m)")
+        function.do("call void @advance(ptr %m)")
     return function.finish()
 
 
@@ -83,9 +93,6 @@ class Driver:
     def call(self, section: str) -> None:
         self.function.do(f"call void {self.job[section]}(ptr %m)")
 
-    def copy(self, source: str, target: str) -> None:
-        self.function.do(f"store double {self.function.let(f'load double, ptr {source}')}, ptr {target}")
-
     def wipe(self) -> None:
         function, job = self.function, self.job
         with function.loop(job["image_slots"]) as slot:
@@ -107,7 +114,7 @@ class Driver:
             target = self.slot(self.item("input_slots", column))
             with function.loop(self.lanes) as lane:
                 scenario = self.add(first, function.least(lane, self.add(filled, -1)))
-                self.copy(
+                function.copy(
                     function.offset(source, self.times(scenario, job["value_row_stride"])),
                     function.offset(target, lane),
                 )
@@ -135,8 +142,8 @@ class Driver:
             source = self.slot(self.item("output_slots", column))
             target = function.offset(job["out"], self.add(start, self.times(column, job["out_column_stride"])))
             if self.lanes == 1:
-                self.copy(source, target)
+                function.copy(source, target)
             else:
                 with function.loop(filled) as lane:
                     place = function.offset(target, self.times(lane, job["out_scenario_stride"]))
-                    self.copy(function.offset(source, lane), place)
+                    function.copy(function.offset(source, lane), place)

@@ -111,9 +111,9 @@ class ThreadedCode:
         self.examples.setdefault(call.form, call)
         return call
 
-    def routines(self, forms: Mapping[str, Form], scenarios: int, elements: int) -> tuple[list[str], list[str]]:
+    def routines(self, forms: Mapping[str, Form], scenarios: int, width: int) -> tuple[list[str], list[str]]:
         """The text of a function for each name and form, and the names of the external operations that they call."""
-        emitter = _RoutineEmitter(self.layout, scenarios, elements)
+        emitter = _RoutineEmitter(self.layout, scenarios, width)
         texts = [emitter.routine(name, self.examples[form]) for name, form in forms.items()]
         return [*texts, *library.definitions(emitter.calls), *emitter.declarations], library.external(emitter.calls)
 

@@ -10,17 +10,21 @@ from runners.engines.llvm import driver, library
 from runners.engines.llvm.assembly import Function
 from runners.engines.llvm.lanes import ScenarioLanes
 from runners.engines.llvm.statements import Emitter
+from runners.engines.llvm.time_loop import TimeLoop
 
 # LLVM's time grows faster than a function's length, so long sections are cut into functions of this many operations.
 _OPERATIONS_PER_FUNCTION = 400
 
 
 def llvm_functions(
-    program: Program, lanes: int, *, inline: bool, elements: int = 1, inputs: Iterable[int] | None = None
+    program: Program, lanes: int, *, inline: bool, width: int = 1, inputs: Iterable[int] | None = None
 ) -> tuple[list[str], list[str]]:
-    """The text of each function, and the names of the external operations that they call."""
+    """The text of each function, and the names of the external operations that they call.
+
+    `width` is the number of doubles in a vector register. `inputs` are the slots in which scenarios differ, if known.
+    """
     apart = None if inputs is None or lanes == 1 else ScenarioLanes(program, inputs)
-    emitter, texts = Emitter(program.layout, lanes, elements, apart), []
+    emitter, texts = Emitter(program.layout, lanes, width, apart), []
 
     def define(header: str, statements: list[Statement]) -> None:
         emitter.function = Function(header)
@@ -30,20 +34,19 @@ def llvm_functions(
 
     for name, statements in program.sections.items():
         parts = list(_cut(statements))
-        # What runs only once does not repay the optimiser.
-        attributes = "noinline optnone" if name in ("constants", "initial") and len(parts) > 1 else "noinline"
         if len(parts) == 1:
-            # Inlined into the time loop, a small model's numbers stay in registers from step to step.
-            inlined = inline and name in ("evaluate", "advance")
-            define(f"void @{name}(ptr noalias %m) {'alwaysinline' if inlined else attributes} #0", parts[0])
+            define(f"void @{name}(ptr noalias %m) noinline #0", parts[0])
             continue
+        # What runs only once does not repay the optimiser.
+        attributes = "noinline optnone" if name in ("constants", "initial") else "noinline"
         for number, part in enumerate(parts):
             define(f"internal void @{name}.{number}(ptr noalias %m) {attributes} #0", part)
         calls = "\n".join(f"call void @{name}.{number}(ptr %m)" for number in range(len(parts)))
         texts.append(f"define void @{name}(ptr %m) noinline #0 {{\n{calls}\nret void\n}}")
-    return [*texts, driver.march(), *library.definitions(emitter.calls), *emitter.declarations], library.external(
-        emitter.calls
-    )
+    loop = TimeLoop(program, lanes, width, apart)
+    texts.append(loop.text() if inline else driver.march())
+    used = emitter.calls | loop.calls
+    return [*texts, *library.definitions(used), *emitter.declarations | loop.declarations], library.external(used)
 
 
 def _cut(statements: Sequence[Statement]) -> Iterator[list[Statement]]:

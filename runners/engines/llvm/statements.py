@@ -27,12 +27,12 @@ Names = dict[Value | tuple[str, Value], str]
 class Emitter:
     """Writes into `function`, whose argument %m points at the memory.
 
-    A slot holds a number for each of `scenarios`. If that is 1, up to `elements` elements are computed at once.
+    A slot holds a number for each of `scenarios`. If that is 1, up to `width` elements are computed at once.
     Without `apart`, whatever could differ between scenarios is taken to.
     """
 
-    def __init__(self, layout: Layout, scenarios: int, elements: int = 1, apart: ScenarioLanes | None = None) -> None:
-        self.layout, self.scenarios, self.elements = layout, scenarios, elements if scenarios == 1 else 1
+    def __init__(self, layout: Layout, scenarios: int, width: int = 1, apart: ScenarioLanes | None = None) -> None:
+        self.layout, self.scenarios, self.width = layout, scenarios, width
         self.lanes, self.apart = scenarios, apart
         self.along: ElementLanes | None = None
         self.calls: set[tuple[str, int]] = set()
@@ -51,7 +51,7 @@ class Emitter:
                     self.statement(inner)
         elif not isinstance(statement, Assignment):
             self.function.do("call void @evaluate(ptr %m)")
-        elif self.elements > 1 and (along := ElementLanes.of(statement, self.layout)):
+        elif self.scenarios == 1 < self.width and (along := ElementLanes.of(statement, self.layout)):
             self.store_in_vectors(statement, along)
         else:
             self.store_in_loops(statement, statement.loops, Names())
@@ -60,7 +60,7 @@ class Emitter:
         """The last vector overlaps the one before, unless that would update an element twice."""
         function, count = self.function, count_of(along.index)
         others = tuple(index for index in assignment.loops if index is not along.index)
-        self.along, self.lanes = along, min(self.elements, 1 << count.bit_length() - 1)
+        self.along, self.lanes = along, min(self.width, 1 << count.bit_length() - 1)
         left_over = count % self.lanes if along.reads_target else 0
         # Outermost is safe, as the elements do not depend on each other. Innermost reads memory in order.
         outer, inner = ((), others) if along.reads_target else (others, ())
@@ -101,8 +101,8 @@ class Emitter:
     def pointer(self, load: Value, names: Names) -> tuple[str, int, Value | None]:
         """To the first lane; the doubles from each lane to the next; and any further slots, which differ by lane."""
         array = load.array
-        width = 1 if array.shared else self.scenarios
-        step = int(width > 1)
+        slot_size = 1 if array.shared else self.scenarios
+        step = int(slot_size > 1)
         if not load.arguments:
             return self.fixed_pointer(load, self.layout.first_slot[array]), step, None
         offset, strides, computed = self.layout.address(load)
@@ -112,7 +112,7 @@ class Emitter:
             strides, computed = [*strides, (computed, 1)], None
         pointer = self.fixed_pointer(load, offset)
         for index, stride in strides:
-            pointer = self.function.offset(pointer, self.index(index, names), f"[{stride * width} x double]")
+            pointer = self.function.offset(pointer, self.index(index, names), f"[{stride * slot_size} x double]")
             step += stride if self.along and index is self.along.index else 0
         return pointer, step, computed
 

@@ -33,7 +33,7 @@ _COSTS = {
 }
 _SECONDS_TO_CALL_A_ROUTINE = 4e-9
 # With one vector, a step mostly waits for each result in turn. This is the time for each vector when there are more.
-_TIME_BY_VECTORS = {1: 1.0, 2: 0.75, 4: 0.65}
+_TIME_BY_VECTORS = {1: 1.0, 2: 0.7, 4: 0.55}
 # Up to this many operations a step is one function, which the optimiser can keep in registers.
 _SMALL = 500
 # With more lanes than this, the numbers of a larger model no longer fit in the processor's first cache.

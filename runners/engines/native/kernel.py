@@ -41,15 +41,15 @@ class Variant(NamedTuple):
     inputs: frozenset[int] | None = None
 
     @property
-    def elements(self) -> int:
-        """How many elements of an array are computed at once. Without the optimiser, vectors only compile slowly."""
-        return vector_width() if self.lanes == 1 and self.level > OptimiserLevel.QUICK else 1
+    def width(self) -> int:
+        """Without the optimiser, vectors of an array's elements would only compile slowly."""
+        return vector_width() if self.level > OptimiserLevel.QUICK else 1
 
 
 class _Routines:
     def __init__(self, code: ThreadedCode, forms: list[Form], variant: Variant) -> None:
         names = {f"routine.{number}": form for number, form in enumerate(forms)}
-        self.code = _compiled(*code.routines(names, variant.lanes, variant.elements), names, variant.level)
+        self.code = _compiled(*code.routines(names, variant.lanes, variant.width), names, variant.level)
         self.addresses = {form: self.code.addresses[name] for name, form in names.items()}
 
 
@@ -78,7 +78,7 @@ class NativeKernel:
         else:
             inline = level is OptimiserLevel.FULL
             self.code = _compiled(
-                *llvm_functions(program, lanes, inline=inline, elements=variant.elements, inputs=variant.inputs),
+                *llvm_functions(program, lanes, inline=inline, width=variant.width, inputs=variant.inputs),
                 names,
                 level,
             )
