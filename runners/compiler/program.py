@@ -42,14 +42,15 @@ class Program:
     def step_work(self) -> float:
         """About how many operations one step takes."""
         evaluations = 1 + sum(isinstance(statement, Evaluate) for statement in self.sections["advance"])
-        return self._work("evaluate") * evaluations + self._work("advance")
+        return total_work(self.assignments("evaluate")) * evaluations + total_work(self.assignments("advance"))
 
     @cached_property
     def row_work(self) -> float:
-        return self._work("report")
+        return total_work(self.assignments("report"))
 
-    def _work(self, section: str) -> float:
-        return sum(assignment.work * _repeats(assignment) for assignment in self.assignments(section))
+
+def total_work(assignments: Iterable[Assignment]) -> float:
+    return sum(assignment.work * _repeats(assignment) for assignment in assignments)
 
 
 def emit(plan: Schedule, outputs: Iterable[Array]) -> Program:
@@ -118,6 +119,8 @@ def _assignments(statements: Iterable[Statement]) -> Iterator[Assignment]:
 
 def _repeats(assignment: Assignment) -> float:
     """About how often the assignment's operations run. A loop whose length is known only at run time counts as 40."""
+    if not (assignment.loops or assignment.folds):
+        return 1
     repeats = max([(index.arguments[0].number or 40) / 2 for index in assignment.folds] + [1.0])
     for index in assignment.loops:
         repeats *= index.arguments[0].number or 40

@@ -90,12 +90,20 @@ class ElementLanes(Lanes):
         super().__init__()
         self.index, self.reads_target = index, reads_target
 
+    @staticmethod
+    def index_of(assignment: Assignment) -> Value | None:
+        """The loop over the target's last axis, if there is one that is long enough."""
+        index = assignment.target.arguments[-1] if assignment.target.arguments else None
+        is_long = (
+            index is not None and index in assignment.loops and (index.arguments[0].number or 0) >= _FEWEST_ELEMENTS
+        )
+        return index if is_long else None
+
     @classmethod
     def of(cls, assignment: Assignment, layout: Layout) -> ElementLanes | None:
-        """For the loop over the target's last axis, if its elements are independent and take the same path."""
-        target = assignment.target
-        index = target.arguments[-1] if target.arguments else None
-        if index is None or index not in assignment.loops or (index.arguments[0].number or 0) < _FEWEST_ELEMENTS:
+        """None unless the elements are independent, and take the same path."""
+        target, index = assignment.target, cls.index_of(assignment)
+        if index is None:
             return None
         involved = nodes(assignment.value, *assignment.loops)
         old_values = [node for node in involved if node.array is target.array]

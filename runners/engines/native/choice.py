@@ -7,8 +7,9 @@ from functools import cached_property
 from typing import NamedTuple
 
 from builder import limits
-from runners.compiler.program import Program
+from runners.compiler.program import Program, total_work
 from runners.engines.kernel import Kernel
+from runners.engines.llvm.lanes import ElementLanes
 from runners.engines.llvm.routines import ThreadedCode
 from runners.engines.native.kernel import NativeKernel, Variant, uncompiled_forms
 from runners.engines.native.machine_code import OptimiserLevel, vector_width
@@ -27,11 +28,12 @@ class Cost(NamedTuple):
 
 
 _COSTS = {
-    QUICK: Cost(0.002, 0.2e-3, 9e-6, 0.5e-9, 1.0e-9),
+    QUICK: Cost(0.002, 0.2e-3, 12e-6, 0.35e-9, 1.0e-9),
     PLAIN: Cost(0.008, 0.8e-3, 60e-6, 0.11e-9, 0.2e-9),
     FULL: Cost(0.02, 0, 250e-6, 0.08e-9, 0.12e-9),
 }
 _SECONDS_TO_CALL_A_ROUTINE = 4e-9
+_SAVED_ALONG_ARRAYS = 0.7
 # With one vector, a step mostly waits for each result in turn. This is the time for each vector when there are more.
 _TIME_BY_VECTORS = {1: 1.0, 2: 0.7, 4: 0.55}
 # Up to this many operations a step is one function, which the optimiser can keep in registers.
@@ -53,6 +55,13 @@ class Kernels:
     def threaded(self) -> ThreadedCode:
         return ThreadedCode(self.program)
 
+    @cached_property
+    def _share_in_arrays(self) -> float:
+        """Of a step's operations, the share whose elements can be computed side by side."""
+        assignments = list(self.program.assignments("evaluate", "advance"))
+        in_arrays = [assignment for assignment in assignments if ElementLanes.index_of(assignment) is not None]
+        return total_work(in_arrays) / total_work(assignments)
+
     def get(self, variant: Variant) -> Kernel:
         if variant not in self.compiled:
             self.compiled[variant] = NativeKernel(self.program, variant, lambda: self.threaded)
@@ -71,7 +80,7 @@ class Kernels:
 
     def _variants(self, scenarios: int, slots: int, inputs: frozenset[int]) -> list[Variant]:
         width, is_small = vector_width(), self.program.size < _SMALL
-        variants = [Variant(1, QUICK, threaded=True), Variant(1, PLAIN, threaded=True), Variant(1, PLAIN)]
+        variants = [Variant(1, QUICK, threaded=True), Variant(1, PLAIN)]
         variants += [Variant(1, FULL)] * is_small
         if scenarios == 1:
             return variants
@@ -85,7 +94,10 @@ class Kernels:
 
     def _seconds_per_operation(self, variant: Variant) -> float:
         cost, vectors = _COSTS[variant.level], variant.lanes // vector_width()
-        seconds = cost.vector * vectors * _TIME_BY_VECTORS[vectors] if vectors else cost.scalar
+        if vectors:
+            seconds = cost.vector * vectors * _TIME_BY_VECTORS[vectors]
+        else:
+            seconds = cost.scalar * (1 - _SAVED_ALONG_ARRAYS * self._share_in_arrays)
         if variant.threaded:
             seconds = seconds * 1.2 + _SECONDS_TO_CALL_A_ROUTINE * self.threaded.calls_per_step / self.program.step_work
         return seconds

@@ -40,16 +40,11 @@ class Variant(NamedTuple):
     threaded: bool = False
     inputs: frozenset[int] | None = None
 
-    @property
-    def width(self) -> int:
-        """Without the optimiser, vectors of an array's elements would only compile slowly."""
-        return vector_width() if self.level > OptimiserLevel.QUICK else 1
-
 
 class _Routines:
     def __init__(self, code: ThreadedCode, forms: list[Form], variant: Variant) -> None:
         names = {f"routine.{number}": form for number, form in enumerate(forms)}
-        self.code = _compiled(*code.routines(names, variant.lanes, variant.width), names, variant.level)
+        self.code = _compiled(*code.routines(names, variant.lanes, vector_width()), names, variant.level)
         self.addresses = {form: self.code.addresses[name] for name, form in names.items()}
 
 
@@ -78,7 +73,7 @@ class NativeKernel:
         else:
             inline = level is OptimiserLevel.FULL
             self.code = _compiled(
-                *llvm_functions(program, lanes, inline=inline, width=variant.width, inputs=variant.inputs),
+                *llvm_functions(program, lanes, inline=inline, width=vector_width(), inputs=variant.inputs),
                 names,
                 level,
             )

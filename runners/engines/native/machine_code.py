@@ -18,6 +18,8 @@ from builder.errors import ModelError
 from runners.engines.native import disk_cache
 
 _COMPILING = threading.Lock()
+# Without the optimiser, a shorter text compiles about as soon as it could be read from disk.
+_LONG_TEXT = 100_000
 # For each level of x86-64 that SD_MODELS_PROCESSOR may name, the features that it needs besides the levels before it.
 _X86_LEVELS = {
     "x86-64": (),
@@ -68,7 +70,7 @@ def vector_width() -> int:
 class MachineCode:
     """The addresses of `names` stay valid for as long as this lives.
 
-    Optimised code is kept on disk, unless it is not `lasting` because it holds addresses of this process.
+    What is slow to compile is kept on disk, unless it is not `lasting` because it holds addresses of this process.
     """
 
     def __init__(
@@ -78,7 +80,7 @@ class MachineCode:
         attributes = f'nounwind "no-builtins" "prefer-vector-width"="{bits}" "min-legal-vector-width"="{bits}"'
         tuning = f'"tune-cpu"="{llvm.get_host_cpu_name()}"'
         text = "\n".join([*functions, f"attributes #0 = {{ {attributes} {tuning} }}"])
-        key = _key(text, level) if lasting and level > OptimiserLevel.QUICK else None
+        key = _key(text, level) if lasting and (level > OptimiserLevel.QUICK or len(text) > _LONG_TEXT) else None
         kept, made = disk_cache.read(key) if key else None, list[bytes]()
         with _COMPILING:
             target = llvm.Target.from_triple(llvm.get_process_triple())

@@ -9,7 +9,7 @@ from runners.engines.native.machine_code import OptimiserLevel
 from runners.simulation import Simulation
 
 QUICK, PLAIN, FULL = OptimiserLevel
-VARIANTS = [(1, QUICK, True), (1, PLAIN, True), (1, PLAIN), (4, QUICK, True), (4, PLAIN), (1, FULL), (32, FULL)]
+VARIANTS = [(1, QUICK, True), (1, PLAIN), (4, QUICK, True), (8, PLAIN, True), (4, PLAIN), (1, FULL), (32, FULL)]
 
 
 def assert_all_agree(run_variant, model, inputs, values, variants=VARIANTS):
