@@ -10,7 +10,7 @@ from runners.engines.llvm import curves, elementary
 from runners.engines.llvm.assembly import Function, constant, typed
 
 _PURE = "nounwind willreturn memory(none)"
-_READING = "nounwind willreturn memory(argmem: read) #0"
+_READING = "nounwind willreturn memory(argmem: read) noinline #0"
 
 
 def external(used: set[tuple[str, int]]) -> list[str]:

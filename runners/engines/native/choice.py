@@ -99,7 +99,7 @@ class Kernels:
         else:
             seconds = cost.scalar * (1 - _SAVED_ALONG_ARRAYS * self._share_in_arrays)
         if variant.threaded:
-            seconds = seconds * 1.2 + _SECONDS_TO_CALL_A_ROUTINE * self.threaded.calls_per_step / self.program.step_work
+            seconds = seconds * 1.6 + _SECONDS_TO_CALL_A_ROUTINE * self.threaded.calls_per_step / self.program.step_work
         return seconds
 
     def _seconds_to_compile(self, variant: Variant) -> float:
