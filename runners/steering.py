@@ -27,7 +27,7 @@ from runners.compiler.symbols import Symbol
 from runners.overrides import Cell, OverridesLike
 from runners.runtime.compiled_model import CompiledModel, element_labels
 from runners.runtime.loaded_program import LoadedProgram
-from runners.runtime.non_finite import first_non_finite_column
+from runners.runtime.non_finite import first_non_finite_column, meant_non_finite
 from runners.settings import RunSettings
 from runners.simulation import Simulation
 
@@ -158,6 +158,10 @@ class Steering(Simulation):
                 first = layout.lanes_start + layout.first_slot[belt.transit_time.array]
                 places.update(zip(element_labels(symbol), count(first)))
         return places
+
+    @property
+    def meant_non_finite(self) -> list[str]:
+        return meant_non_finite(self._compiled)
 
     @cached_property
     def held(self) -> dict[str, str]:

@@ -1,3 +1,4 @@
+import os
 import shutil
 from pathlib import Path
 from typing import NamedTuple
@@ -31,6 +32,17 @@ def corpus():
     if not (SHARED / "corpus").is_dir():
         pytest.skip("the corpus is absent")
     return SHARED / "corpus"
+
+
+@pytest.fixture(scope="module")
+def browser():
+    from playwright.sync_api import sync_playwright
+
+    found = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
+    if found is None and not os.environ.get("CI"):
+        pytest.skip("there is no Chromium on the PATH")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=found, args=["--disable-gpu"])
 
 
 class Outcome(NamedTuple):

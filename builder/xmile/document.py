@@ -64,8 +64,12 @@ def parse_document(document: bytes, file: str | None = None) -> Element:
 
 
 def source_element(source: Source) -> Element:
-    """The `<model>` or `<macro>` element that a model was read from, in a fresh tree."""
-    return _parsed(source.document).__copy__()[source.index]
+    """The `<model>` or `<macro>` element that a model was read from, in a fresh tree with no other model."""
+    document = _parsed(source.document)
+    wanted = document[source.index]
+    parts = {part: part.__copy__() for part in document if part is wanted or tag(part) != "model"}
+    etree.Element(document.tag, document.attrib, document.nsmap).extend(parts.values())
+    return parts[wanted]
 
 
 @lru_cache(maxsize=2)

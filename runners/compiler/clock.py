@@ -36,7 +36,7 @@ class Clock:
         return step_count(self.start, self.stop, self.dt, nearest=self.rounds_steps)
 
     @cached_property
-    def _ticks(self) -> tuple[float, float, float]:
+    def ticks(self) -> tuple[float, float, float]:
         """Start and DT as whole numbers over one divisor, if they are simple fractions."""
         start, dt = (Fraction(value).limit_denominator(10**6) for value in (self.start, self.dt))
         divisor = math.lcm(start.denominator, dt.denominator)
@@ -47,7 +47,7 @@ class Clock:
 
     def time_at(self, step: Any) -> Any:
         """`start + step * DT`, rounded once, so that the third step of 0.1 is at 0.3."""
-        start, dt, divisor = self._ticks
+        start, dt, divisor = self.ticks
         return (step * dt + start) / divisor
 
     def steps_at(self, times: Any) -> np.ndarray:

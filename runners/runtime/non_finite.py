@@ -42,10 +42,15 @@ def first_non_finite_column(
     compiled: CompiledModel, columns: list[str], times: np.ndarray, values: np.ndarray
 ) -> str | None:
     """The same for a run that cannot be repeated step by step. It names the first column that shows the fault."""
-    symbols = compiled.symbols.values()
-    meant = {label for symbol in symbols for label in compress(element_labels(symbol), _is_meant(symbol))}
+    meant = set(meant_non_finite(compiled))
     rows, places = np.nonzero(~np.isfinite(values) & [column not in meant for column in columns])
     return f"'{columns[places[0]]}' is NaN or infinite at time {times[rows[0]]:.12g}" if len(rows) else None
+
+
+def meant_non_finite(compiled: CompiledModel) -> list[str]:
+    """The columns whose equations say NAN or INF, and so need no warning."""
+    symbols = compiled.symbols.values()
+    return [label for symbol in symbols for label in compress(element_labels(symbol), _is_meant(symbol))]
 
 
 def _watched(run: PausedRun) -> list[Symbol]:

@@ -45,7 +45,7 @@ def page_html(contents: Contents) -> str:
     html = files["index.html"]
     style = "\n".join(files[name] for name in _STYLE_SHEET.findall(html))
     scripts = _SCRIPT.findall(html)
-    modules = join_modules(files, "giving-way.js", *(name for name, kind in scripts if kind != "defer"))
+    modules = join_modules(files, *(name for name, kind in scripts if kind != "defer"))
     script = "\n".join([*(files[name] for name, kind in scripts if kind == "defer"), _scoped(modules)])
     loader = _scoped(join_modules(files, "loader.js"))
     parts = {

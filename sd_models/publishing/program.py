@@ -6,10 +6,6 @@ from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 from builder import limits
-from builder.definitions import model_definitions
-from builder.names import element_label
-from builder.targets import Target
-from builder.variables import Definition
 from runners.compiler.ir import Extent
 from runners.steering import Steering
 from sd_models.live.version import stride
@@ -31,34 +27,17 @@ def page_program(steering: Steering, inputs: Iterable[str], curves: Iterable[str
         "dataPages": module.data_pages,
         "steps": clock.steps,
         "stride": stride(clock.steps),
-        "ticks": clock._ticks,
+        "ticks": clock.ticks,
         "work": program.step_work + program.row_work,
         "columns": steering.columns,
         "places": [steering.column_places[name] for name in steering.columns],
-        "meantNonFinite": _meant_non_finite(steering),
+        "meantNonFinite": steering.meant_non_finite,
         "transitTimes": list(steering.durations.items()),
         "inputs": [(name, steering.input_places(name)) for name in inputs],
         "curves": [(name, _describe_curve(steering, name)) for name in curves],
         **_describe_buffers(steering),
     }
     return PageProgram(description, module.code, module.functions, steering.image().astype("<f8").tobytes())
-
-
-def _meant_non_finite(steering: Steering) -> list[str]:
-    """The columns whose equations say NAN or INF, and so need no warning."""
-    columns = []
-    for scope, variable in steering.targets.root.all_variables():
-        target = Target(scope, variable)
-        definitions = model_definitions(variable, dimensions := target.dimensions)
-        if any(map(_is_non_finite, [definitions.shared, *definitions.elements.values()])):
-            for positions in filter(lambda at: _is_non_finite(definitions.at(at)), target.positions):
-                elements = tuple(dimension.elements[at] for dimension, at in zip(dimensions, positions))
-                columns.append(element_label(target.label, elements))
-    return columns
-
-
-def _is_non_finite(definition: Definition) -> bool:
-    return definition.equation.text.strip().upper() in ("NAN", "INF", "-INF")
 
 
 def _describe_curve(steering: Steering, name: str) -> dict[str, Any]:

@@ -13,7 +13,7 @@ from sd_models.reports.page import Page
 from sd_models.reports.request import Request
 
 # Each of these is a few seconds of work.
-_PYTHON_OPERATIONS = 50_000_000
+_PYTHON_OPERATIONS = 20_000_000
 _PYSD_COLUMNS = 600
 _VALUES = 2_000_000
 _ROWS = 12

@@ -27,6 +27,9 @@ export async function run(which, columns) {
   return { times: part(0), columns: parts, warnings: warningsOf(response) };
 }
 
+/** The runs under way are no longer wanted. The server finishes them all the same; a published page gives them up. */
+export function markRunsStale() {}
+
 /** Saves the answer as a file, and returns the warnings about it. */
 export async function download(name, body, file) {
   const response = await post(name, body);

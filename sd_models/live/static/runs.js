@@ -1,7 +1,7 @@
 // The runs that the charts show: the current one, the pinned ones, and the model's own for comparison.
 
 import { sayLost } from "./address.js";
-import { post, run } from "./api.js";
+import { markRunsStale, post, run } from "./api.js";
 import { button, byId, formatNumber, make, readable, reporting, say, swatch } from "./dom.js";
 
 // None of these is a colour of the series, so a pinned run is never taken for an element of an array.
@@ -69,6 +69,7 @@ export class Runs {
   /** One request is under way at a time. Moves made meanwhile are answered by one more, with the latest values. */
   async update() {
     this.isDue = true;
+    markRunsStale();
     say("action");
     say("pin");
     if (this.isBusy || !this.model) return;

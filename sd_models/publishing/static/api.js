@@ -1,7 +1,7 @@
 // Stands in for the live page's api.js: it has the same exports, and answers without a server.
 
 import { answers, describeDiagram, describeVariable } from "./descriptions.js";
-import { ask, program } from "./runner.js";
+import { ask, giveWay, program } from "./runner.js";
 import { scenarioFile } from "./scenario-file.js";
 
 const MOST_PINS = 12;
@@ -72,6 +72,8 @@ export async function run(which, columns) {
   const column = (name) => [name, result.columns.get(name) ?? result.times.map(() => NaN)];
   return { ...result, columns: new Map(columns.map(column)) };
 }
+
+export const markRunsStale = giveWay;
 
 /** Saves the answer as a file, and returns the warnings about it. */
 export async function download(name, body, fileName) {

@@ -36,7 +36,7 @@ export async function ask(task, request) {
 }
 
 /** The charts' runs that were asked for so far may give way. One that does fails with no message. */
-export function markRunsStale() {
+export function giveWay() {
   const upTo = requests;
   if (waiting.size) started.then((worker) => worker.postMessage({ task: "stale", id: upTo }));
 }

@@ -1,9 +1,7 @@
-import os
-import shutil
 from contextlib import ExitStack
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from sd_models.live.server import serving
 from sd_models.live.session import Session
@@ -28,15 +26,6 @@ def on(tag, name, attributes=""):
 
 def push(label, *actions):
     return "button", f'label="{label}"', f"<actions>{''.join(actions)}</actions>"
-
-
-@pytest.fixture(scope="module")
-def browser():
-    found = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
-    if found is None and not os.environ.get("CI"):
-        pytest.skip("there is no Chromium on the PATH")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=found, args=["--disable-gpu"])
 
 
 @pytest.fixture

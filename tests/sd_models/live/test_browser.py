@@ -1,14 +1,12 @@
 import json
-import os
 import re
-import shutil
 from contextlib import ExitStack
 from urllib.parse import quote
 
 import numpy as np
 import pandas as pd
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 import sd_models as sd
 from sd_models.live.server import serving
@@ -16,15 +14,6 @@ from sd_models.live.session import Session
 
 DAYS = np.arange(11)
 expect.set_options(timeout=30_000)
-
-
-@pytest.fixture(scope="module")
-def browser():
-    found = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
-    if found is None and not os.environ.get("CI"):
-        pytest.skip("there is no Chromium on the PATH")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=found, args=["--disable-gpu"])
 
 
 @pytest.fixture
