@@ -10,7 +10,7 @@ from sd_models.interface.styles import Data
 _INSETS = (0, 6, 14, 30)
 _AXES = (("y", "height"), ("x", "width"))
 _INPUTS = {"slider", "knob", "switch", "numeric_input", "options", "shares", "curve"}
-_OUTPUTS = {"pad", "readout", "lamp"}
+_OUTPUTS = {"pad", "readout", "lamp", "tiles"}
 _SMALL, _MARGIN, _PAD_WIDTH, _PAD_HEIGHT = 40, 24, 350, 400
 
 

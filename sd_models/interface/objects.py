@@ -7,12 +7,10 @@ from contextlib import suppress
 from itertools import product
 from math import prod
 
-from lxml import etree
-
 from builder.errors import ModelError
 from builder.names import key, readable
 from builder.scopes import Scope
-from builder.xmile.document import Element, add, child, children, full, get, tag, text_of
+from builder.xmile.document import Element, child, children, full, get, tag, text_of
 from sd_models.interface.buttons import Destination, default_label, read_actions
 from sd_models.interface.displays import read_display, read_format
 from sd_models.interface.entities import Entities, Placeholders, Selector, columns_of, reference_in
@@ -20,7 +18,7 @@ from sd_models.interface.pictures import checked_picture
 from sd_models.interface.rich_text import read_text
 from sd_models.interface.styles import Data, Styled, as_colour, as_number, border_look, is_dark, text_look
 
-_MOST_VARIANTS, _FARTHEST, _ANIMATED_SERIES = 500, 100_000, 4
+_MOST_VARIANTS, _FARTHEST, _MOST_TILES = 500, 100_000, 500
 # Stella leaves out the size of an object that takes it from its contents.
 _SIZES = {
     "lamp": (24, 24), "isee:annotation": (22, 22), "switch": (90, 50), "knob": (70, 90), "slider": (197, 60),
@@ -211,17 +209,15 @@ def _frame(styled: Styled, entities: Entities) -> Data:
 
 
 def _animation(styled: Styled, entities: Entities) -> Data:
-    """A page may have no other output, so a graph of what drives the animation stands in for it."""
+    """A page may have no other output, so a shaded tile for each value that drives the animation stands in for it."""
     transforms = styled.element.iter(full("isee:animation_css_transform"))
-    names = list(dict.fromkeys(filter(None, (get(transform, "variable") for transform in transforms))))
-    graph = etree.Element(full("graph"), comparative="true")
-    for name in names[:_ANIMATED_SERIES]:
-        add(add(graph, "plot"), "entity", name=name)
-    if (display := read_display(graph, entities)) is None:
+    names = dict.fromkeys(filter(None, (get(transform, "variable") for transform in transforms)))
+    columns = [column for name in names for column in columns_of(entities.find(name), _MOST_TILES + 1)]
+    if not columns:
         return _gap("an animation")
-    part = f"the first {_ANIMATED_SERIES} of the {len(names):,}" if len(names) > _ANIMATED_SERIES else "the"
-    display["notes"].insert(0, f"Not shown: an animation. In its place are {part} values that drive it.")
-    return {"kind": "pad", "displays": [display], "labels": [""], "first": 0}
+    which = f"the first {_MOST_TILES}" if len(columns) > _MOST_TILES else f"the {len(columns)}"
+    label = f"Not shown: an animation. In its place is a tile for each of {which} values that drive it."
+    return {"kind": "tiles", "names": columns[:_MOST_TILES], "label": label}
 
 
 def _shape(styled: Styled, entities: Entities) -> Data:

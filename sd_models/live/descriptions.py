@@ -113,6 +113,6 @@ def describe_diagram(version: Version, module: str, page: str | None, variable: 
 
 
 def checked_columns(columns: object) -> list[str]:
-    if not isinstance(columns, list) or not all(isinstance(name, str) for name in columns) or len(columns) > 1_000:
-        raise ModelError("columns must be a list of at most 1,000 names")
+    if not isinstance(columns, list) or not all(isinstance(name, str) for name in columns) or len(columns) > 10_000:
+        raise ModelError("columns must be a list of at most 10,000 names")
     return columns

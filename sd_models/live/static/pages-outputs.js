@@ -55,6 +55,29 @@ function lamp({ names, title, zones }) {
   return { element, columns: names, draw };
 }
 
+/** Each value at the latest time: white at 0, in full colour at the run's greatest size, and orange if negative. */
+function tiles({ names, label }) {
+  const [cells, summary] = [names.map(() => make("span")), make("p", { className: "hint" })];
+  const grid = make("div", { className: "grid", role: "img" }, ...cells);
+  grid.style.setProperty("--across", Math.ceil(Math.sqrt(names.length * 1.8)));
+  const draw = (runs) => {
+    let full = 0;
+    for (const name of names) {
+      for (const value of runs.at(-1).columns.get(name)) if (Number.isFinite(value)) full = Math.max(full, Math.abs(value));
+    }
+    const values = names.map((name) => latest(runs, name));
+    values.forEach((value, at) => {
+      cells[at].style.background = `rgb(${value < 0 ? "213 94 0" : "140 40 230"} / ${Math.abs(value) / full || 0})`;
+      cells[at].title = `${readable(names[at])}: ${formatValue(value)}`;
+    });
+    const figures = [Math.min(...values), Math.max(...values), values.reduce((sum, value) => sum + value) / values.length, full];
+    const [least, most, mean, darkest] = figures.map((value) => formatNumber(value, 3));
+    const key = `Darkest is ${darkest}${figures[0] < 0 ? "; orange is below 0" : ""}.`;
+    grid.ariaLabel = summary.textContent = `From ${least} to ${most}, mean ${mean}. ${key}`;
+  };
+  return { element: make("div", { className: "tiles" }, make("p", { className: "hint" }, label), grid, summary), columns: names, draw };
+}
+
 function progress(_, { scenario, model }) {
   const [bar, text] = [make("progress", { ariaLabel: "Time" }), make("span")];
   const refresh = () => {
@@ -97,6 +120,7 @@ function pad({ displays, labels, first, layer }, pages) {
 export const OUTPUTS = {
   readout,
   lamp,
+  tiles,
   progress,
   pad,
   text: (item) => ({ element: make("div", { className: "text" }, ...paragraphs(item.paragraphs)) }),

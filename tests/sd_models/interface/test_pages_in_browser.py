@@ -157,3 +157,10 @@ def test_the_authors_text_stays_text(visit):
     press(page, text)
     expect(page.get_by_role("dialog").get_by_role("link")).to_have_text("https://example.org/")
     expect(page.locator("img, script")).to_have_count(0)
+
+
+def test_tiles_stand_in_for_an_animation(visit):
+    driving = "".join(f'<isee:animation_css_transform variable="{name}"/>' for name in ("tank", "rate"))
+    page = visit(laid_out(("isee:animation_object", "", driving)))
+    expect(page.locator(".tiles")).to_contain_text("From 2 to 120, mean 61. Darkest is 120.")
+    expect(page.get_by_title("tank: 120")).to_have_css("background-color", "rgb(140, 40, 230)")
