@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import threading
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor, as_completed
 from contextlib import suppress
 from dataclasses import replace
@@ -60,18 +60,23 @@ class BatchRunner:
             ) from None
         return Kernels(self.program)
 
-    def choose(self, engine: str, scenarios: int, work: float, inputs: Iterable[int] = ()) -> tuple[Kernel, float]:
-        """A kernel for that many scenarios of `work` operations each, and about how long one of them takes."""
+    def choose(
+        self, engine: str, scenarios: int, work: float, inputs: frozenset[int] | None = None
+    ) -> tuple[Kernel, float]:
+        """A kernel for that many scenarios of `work` operations each, and about how long one of them takes.
+
+        With `inputs`, it serves only scenarios that differ in no other slots.
+        """
         with self.lock, paused_collector():
             if engine == "python":
                 return self.python, work * _SECONDS_PER_PYTHON_OPERATION
             slots = self.program.layout.size_buffers(np.zeros(self.program.layout.lanes_start), self.capacities)
-            return self.native.choose(scenarios, work, slots, frozenset(inputs))
+            return self.native.choose(scenarios, work, slots, inputs)
 
     def choose_for(self, engine: str, job: Job, calls: int = 1) -> tuple[Kernel, float]:
         """The same for a job that is to be done that many times."""
         work = self.work(job.steps, job.output_slots) * calls
-        return self.choose(engine, len(job.values), work, job.input_slots.tolist())
+        return self.choose(engine, len(job.values), work, frozenset(job.input_slots.tolist()))
 
     def work(self, steps: np.ndarray, outputs: np.ndarray) -> float:
         """About how many operations one scenario takes."""

@@ -67,7 +67,7 @@ class Kernels:
             self.compiled[variant] = NativeKernel(self.program, variant, lambda: self.threaded)
         return self.compiled[variant]
 
-    def choose(self, scenarios: int, work: float, slots: int, inputs: frozenset[int]) -> tuple[Kernel, float]:
+    def choose(self, scenarios: int, work: float, slots: int, inputs: frozenset[int] | None) -> tuple[Kernel, float]:
         """For that many scenarios of `work` operations each. Also gives about how long one scenario will take."""
         running = {
             variant: math.ceil(scenarios / variant.lanes) * work * self._seconds_per_operation(variant)
@@ -78,7 +78,7 @@ class Kernels:
             self.regret[variant] = self.regret.get(variant, 0) + max(0, running[best] - seconds)
         return self.get(best), running[best] / scenarios
 
-    def _variants(self, scenarios: int, slots: int, inputs: frozenset[int]) -> list[Variant]:
+    def _variants(self, scenarios: int, slots: int, inputs: frozenset[int] | None) -> list[Variant]:
         width, is_small = vector_width(), self.program.size < _SMALL
         variants = [Variant(1, QUICK, threaded=True), Variant(1, PLAIN)]
         variants += [Variant(1, FULL)] * is_small

@@ -21,7 +21,7 @@ _OURS = re.compile(r"[0-9a-f]{64}\.code|\.[0-9a-f]+\.part\.code")
 
 def read(key: str) -> bytes | None:
     """The code that was written under this key, unless it is damaged or someone else could have put it there."""
-    with suppress(OSError):
+    with suppress(OSError, RuntimeError):
         if folder := _private_folder():
             path = folder / f"{key}.code"
             with path.open("rb") as file:
@@ -34,7 +34,7 @@ def read(key: str) -> bytes | None:
 
 
 def write(key: str, code: bytes) -> None:
-    with suppress(OSError, ModelError):
+    with suppress(OSError, RuntimeError, ModelError):
         if folder := _private_folder():
             with atomic_path(folder / f"{key}.code") as scratch:
                 scratch.write_bytes(_seal(key, code) + code)
@@ -54,6 +54,9 @@ def _private_folder() -> Path | None:
     import platformdirs
 
     folder = Path(setting or platformdirs.user_cache_dir("sd-models", appauthor=False), "machine-code")
+    if not (setting or folder.is_absolute()):
+        # The user has no home folder.
+        return None
     folder.mkdir(mode=0o700, parents=True, exist_ok=True)
     return folder if _is_private(folder.stat()) else None
 

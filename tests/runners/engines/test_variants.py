@@ -95,7 +95,7 @@ def test_other_inputs_get_other_code():
     model, values = sd.load("examples/guild.stmx"), np.linspace(0.1, 0.6, 40_000)[:, None]
     for name in ("alpha", "omega", "r fox"):
         simulation = Simulation(model, inputs=[name], variables=["fox"], times="final")
-        simulation._loaded.runner.choose("native", 64, 1e12, [0])
+        simulation._loaded.runner.choose("native", 64, 1e12, frozenset([0]))
         last = sd.run(model, {name: 0.6}, engine="python")["fox"].iloc[-1]
         assert simulation.run(values)[-1, 0, 0] == last
 
