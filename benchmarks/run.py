@@ -65,7 +65,7 @@ PARTS = {
 }
 LARGE_SWEEPS = [name for name in PARTS if name.startswith("sweep-")]
 NEED_THE_CORPUS = (*LARGE_SWEEPS, "frida", "stella", "vensim", "earth4all", "fitting", "largest")
-ALSO_WITH_AVX2 = ("guild", "maths", *LARGE_SWEEPS)
+ALSO_WITH_AVX2 = ("guild", "maths", *LARGE_SWEEPS, "stella")
 HEADING = "| Work | Ours | Peer | Ratio | Target | Met |\n|---|---|---|---|---|---|\n"
 
 

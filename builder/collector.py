@@ -6,6 +6,8 @@ import gc
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+_MANY_OBJECTS = 20_000
+
 
 @contextmanager
 def paused_collector() -> Iterator[None]:
@@ -17,3 +19,6 @@ def paused_collector() -> Iterator[None]:
     finally:
         if was_enabled:
             gc.enable()
+            if gc.get_count()[0] > _MANY_OBJECTS:
+                # One scan takes them to the oldest generation. Left alone, they would be scanned twice on their way.
+                gc.collect(1)

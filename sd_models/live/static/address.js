@@ -7,6 +7,7 @@ const QUIET_MILLISECONDS = 150;
 const MOST_NAMED = 8;
 const state = {};
 let timer;
+let lastHash = location.hash;
 
 export const isRecord = (value) => typeof value === "object" && value !== null && !Array.isArray(value);
 
@@ -28,11 +29,14 @@ export function keepInAddress(parts) {
   Object.assign(state, parts);
   clearTimeout(timer);
   timer = setTimeout(() => {
+    // The user has just followed another link to this page, which is about to be opened.
+    if (location.hash !== lastHash) return;
     const text = JSON.stringify(state);
     // Mail and chat programs end a link at a bracket.
     const encoded = encodeURIComponent(text).replaceAll("(", "%28").replaceAll(")", "%29");
     try {
       history.replaceState(null, "", location.href.split("#")[0] + (text === "{}" ? "" : `#${encoded}`));
+      lastHash = location.hash;
     } catch {
       // A page in a notebook's cell has no address of its own.
     }
