@@ -15,6 +15,7 @@ from streaming import peak_bytes
 def ours(path: str, again: bool) -> dict[str, Any]:
     import llvmlite.binding  # noqa: F401
     import numpy as np
+    import pandas  # noqa: F401
 
     from sd_models import ModelWarning, load, run
 

@@ -70,7 +70,7 @@ def measure_frida() -> Iterator[Row]:
     path, rounds = CORPUS / "stella-unrecorded" / REAL["FRIDA"] / "model.stmx", []
     with tempfile.TemporaryDirectory() as folder:
         release = extract_release(folder)
-        for cache in (Path(folder, "cache-1"), Path(folder, "cache-2")):
+        for cache in (Path(folder, f"cache-{number}") for number in range(3)):
             cache.mkdir()
             tools = [("ours", release), ("ours", PROJECT), ("ours-again", PROJECT)]
             rounds.append([first_run(tool, path, code, cache) for tool, code in tools])

@@ -133,7 +133,7 @@ def _as_frame(values: np.ndarray, index: pd.Index, columns: Any, stocks: list[st
 
 def run_once(simulation: Simulation) -> np.ndarray:
     """The values by time and column, with a warning if the run gives NaN or infinity."""
-    values = simulation.run()[0]
+    values = simulation.run(may_borrow=True)[0]
     if message := simulation.first_non_finite(values):
         warn(message)
     return values

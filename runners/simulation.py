@@ -32,6 +32,7 @@ from runners.runtime.repeated_job import RepeatedJob
 from runners.settings import RunSettings, check_engine, seed_of
 
 _MODELS_OWN = RunSettings()
+_MOST_EXTRA_WORK = 1.5
 
 
 class StructuralInput(ModelError):
@@ -69,7 +70,7 @@ class Simulation:
         self._overrides = Overrides(self.targets)
         self._overrides.add_all(overrides)
         self.inputs, self._input_cells = self._overrides.add_inputs(inputs)
-        selections = select(self.targets, variables)
+        self._selections = selections = select(self.targets, variables)
         self._compiled = compiled = self._compile(as_reported, optional)
         for fault in compiled.unit.warnings:
             warn(fault)
@@ -128,8 +129,13 @@ class Simulation:
         scenarios: ArrayLike | None = None,
         workers: int | None = None,
         progress: Progress = None,
+        *,
+        may_borrow: bool = False,
     ) -> np.ndarray:
-        """Results by scenario, time and column. `scenarios` are the numbers that key each row's random draws."""
+        """Results by scenario, time and column. `scenarios` are the numbers that key each row's random draws.
+
+        With `may_borrow`, the program for all columns serves, if it exists and does little more. That saves a compile.
+        """
         table = np.zeros((1, 0)) if values is None else np.asarray(values, dtype=float)
         if table.ndim != 2 or table.shape[1] != len(self.inputs):
             raise ModelError(f"each scenario needs {len(self.inputs)} value(s), but the table has shape {table.shape}")
@@ -141,16 +147,31 @@ class Simulation:
         if self.engine == "pysd":
             self._run_in_pysd(table, out, progress)
         elif len(table):
-            job = self._loaded.job(table, scenarios, self.steps, self.output_slots, out)
+            loaded, slots = self._already_compiled() if may_borrow else (self._loaded, self.output_slots)
+            job = loaded.job(table, scenarios, self.steps, slots, out)
             if self.clock.is_adaptive:
                 # scipy's solvers take a while to import.
                 from runners.runtime.adaptive_run import run_adaptively
 
-                self.failures = run_adaptively(self._loaded, job, progress)
+                self.failures = run_adaptively(loaded, job, progress)
                 self._warn_of_failures(len(table))
             else:
-                self._loaded.runner.run(self.engine, job, workers, progress)
+                loaded.runner.run(self.engine, job, workers, progress)
         return out
+
+    def _already_compiled(self) -> tuple[LoadedProgram, np.ndarray]:
+        loaded, steps = self._loaded, self.steps
+        if (
+            self._selections
+            and not self.clock.is_adaptive
+            and (found := self._compiled.within_everything(self._selections))
+        ):
+            wider, slots = found
+            # A buffer that these columns do not need must not be able to refuse the run for its size.
+            has_same_buffers = wider.capacities.keys() == loaded.runner.capacities.keys()
+            if has_same_buffers and wider.work(steps, slots) < _MOST_EXTRA_WORK * loaded.runner.work(steps, slots):
+                return replace(loaded, runner=wider), slots
+        return loaded, self.output_slots
 
     def run_again(self, table: np.ndarray, scenarios: ArrayLike, progress: Progress = None) -> np.ndarray:
         """As `run`, for a caller that makes many small calls. One number in `scenarios` may serve for all rows."""

@@ -20,7 +20,7 @@ from runners.compiler.clock import Clock
 from runners.compiler.continuous import ContinuousForm
 from runners.compiler.ir import Array
 from runners.compiler.lowering import lower_model
-from runners.compiler.program import emit
+from runners.compiler.program import Program, emit
 from runners.compiler.schedule import schedule
 from runners.compiler.symbols import Symbol
 from runners.overrides import Cell
@@ -88,20 +88,29 @@ class CompiledModel:
             arrays += [integral.stock for integral in self.unit.system.integrals] + self.continuous.arrays
         program = emit(self.schedule, arrays)
         columns: list[str] = []
-        slots: list[int] = []
         stocks: list[str] = []
         for symbol, (_, positions) in zip(symbols, selections):
-            array = symbol.reported
-            first, labels = program.layout.first_slot[array], element_labels(symbol, positions)
-            slots += (
-                range(first, first + array.size)
-                if positions is None
-                else [first + flat_index(array, at) for at in positions]
-            )
+            labels = element_labels(symbol, positions)
             columns += labels
             if symbol.variable.kind == "stock" and not symbol.feed:
                 stocks += labels
-        return Outputs(BatchRunner(program, self.unit.system), columns, np.array(slots, dtype=np.int64), stocks)
+        return Outputs(BatchRunner(program, self.unit.system), columns, self._slots(program, selections), stocks)
+
+    def _slots(self, program: Program, selections: tuple[Selection, ...]) -> np.ndarray:
+        slots: list[int] = []
+        for label, positions in selections:
+            array = self.symbols[label].reported
+            first = program.layout.first_slot[array]
+            if positions is None:
+                slots += range(first, first + array.size)
+            else:
+                slots += [first + flat_index(array, at) for at in positions]
+        return np.array(slots, dtype=np.int64)
+
+    def within_everything(self, selections: tuple[Selection, ...]) -> tuple[BatchRunner, np.ndarray] | None:
+        """The program for all columns, if there is one already, and the slots of these columns in it."""
+        everything = self._outputs.find(None)
+        return everything and (everything.runner, self._slots(everything.runner.program, selections))
 
     def input_cell(self, cell: Cell) -> tuple[Array, int]:
         symbol = self.symbols[cell.label]

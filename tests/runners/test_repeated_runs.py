@@ -9,6 +9,8 @@ import pandas as pd
 import pytest
 
 import sd_models as sd
+from runners.run import run_once
+from runners.simulation import Simulation
 
 
 @pytest.fixture
@@ -119,3 +121,13 @@ def test_a_repeated_run_still_warns(growth):
         sd.run(growth, {"rate": 1}), sd.run(growth, {"rate": 2})
     with pytest.warns(sd.ModelWarning, match="'share' becomes infinite"):
         sd.run(growth, {"rate": 0})
+
+
+def test_some_columns_after_all_of_them_need_no_compile(growth):
+    growth.converter("noise", "NORMAL(0, 1)")
+    growth.converter("share", "herd / 4", dimensions=growth.dimension("side", 3))
+    growth.stop = 1000
+    sd.run(growth, {"rate": 0.0})
+    simulation = Simulation(growth, {"rate": 1.0}, variables=["share[2]", "herd"], times=[10, 1000])
+    assert run_once(simulation).tolist() == [[25 * 2.0**steps, 100 * 2.0**steps] for steps in (10, 1000)]
+    assert not simulation._loaded.runner.native.compiled

@@ -19,6 +19,7 @@ from runners.engines.native import symbols
 from runners.engines.native.machine_code import MachineCode, OptimiserLevel, vector_width
 
 _OPERATIONS_BETWEEN_STOP_CHECKS = 2_000_000
+_RESULTS_WORTH_THE_OPTIMISER = 5_000_000
 
 _ONE_ARGUMENT = ctypes.CFUNCTYPE(None, ctypes.c_void_p)
 _TWO_ARGUMENTS = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_int64)
@@ -77,7 +78,7 @@ class NativeKernel:
                 names,
                 level,
             )
-        self.driver = _driver(lanes, min(level, OptimiserLevel.PLAIN))
+        self.level = level
         self.steps_between_stop_checks = int(_OPERATIONS_BETWEEN_STOP_CHECKS / (program.step_work * lanes + 1)) + 1
 
     def _link(self, code: ThreadedCode, variant: Variant) -> dict[str, np.ndarray]:
@@ -106,11 +107,13 @@ class NativeKernel:
             steps_between_stop_checks=self.steps_between_stop_checks,
         )
         packed = np.array([fields[name] for name in driver.FIELDS], dtype=np.int64)
-        drive, shared = _TWO_ARGUMENTS(self.driver.addresses["run"]), memory[:start]
+        is_brief = self.level is OptimiserLevel.QUICK and job.out.size < _RESULTS_WORTH_THE_OPTIMISER
+        code = _driver(self.lanes, OptimiserLevel.QUICK if is_brief else OptimiserLevel.PLAIN)
+        drive, shared = _TWO_ARGUMENTS(code.addresses["run"]), memory[:start]
         addresses = memory.ctypes.data, packed.ctypes.data
 
         # The default keeps alive all that the addresses point to.
-        def run(_held: object = (self, job, packed)) -> np.ndarray:
+        def run(_held: object = (self, code, job, packed)) -> np.ndarray:
             drive(*addresses)
             return shared
 

@@ -13,6 +13,7 @@ export const isRecord = (value) => typeof value === "object" && value !== null &
 
 /** What the address holds. Text that is no state of this page is named in `lost`. */
 export function readAddress(lost) {
+  lastHash = location.hash;
   if (location.hash.length < 2) return {};
   try {
     const found = JSON.parse(decodeURIComponent(location.hash.slice(1)));

@@ -292,6 +292,8 @@ def test_a_reload_or_a_link_restores_the_controls_and_the_users_charts(visit, fi
     assert page.locator("img").count() == 0
     page.goto(page.url.partition("#")[0] + "#%7B%22val")
     expect(page.get_by_role("alert")).to_contain_text("cut short")
+    type_in(page, "Value of rate", "0.75")
+    page.wait_for_url(re.compile(r"0\.75"))
 
 
 def test_no_address_breaks_the_scenario(visit, file):
