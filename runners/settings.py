@@ -34,6 +34,9 @@ class RunSettings(NamedTuple):
         return changed
 
 
+MODELS_OWN = RunSettings()
+
+
 def seed_of(model: Model) -> int:
     """Every seed must be exact as a float, which is what a program's memory holds."""
     return 0 if model.seed is None else as_count("the seed", model.seed, 0, 2**53 - 1)

@@ -29,9 +29,8 @@ from runners.runtime.loaded_program import LoadedProgram
 from runners.runtime.non_finite import first_non_finite, first_non_finite_column
 from runners.runtime.paused_run import PausedRun
 from runners.runtime.repeated_job import RepeatedJob
-from runners.settings import RunSettings, check_engine, seed_of
+from runners.settings import MODELS_OWN, RunSettings, check_engine, seed_of
 
-_MODELS_OWN = RunSettings()
 _MOST_EXTRA_WORK = 1.5
 
 
@@ -55,7 +54,7 @@ class Simulation:
         self,
         model: Model,
         overrides: OverridesLike | None = None,
-        settings: RunSettings = _MODELS_OWN,
+        settings: RunSettings = MODELS_OWN,
         *,
         inputs: Iterable[str | Variable] = (),
         engine: str = "native",

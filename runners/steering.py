@@ -28,10 +28,9 @@ from runners.overrides import Cell, OverridesLike
 from runners.runtime.compiled_model import CompiledModel, element_labels
 from runners.runtime.loaded_program import LoadedProgram
 from runners.runtime.non_finite import first_non_finite_column, meant_non_finite
-from runners.settings import RunSettings
+from runners.settings import MODELS_OWN, RunSettings
 from runners.simulation import Simulation
 
-_MODELS_OWN = RunSettings()
 _MOST_WATCHED_NUMBERS = 5_000_000
 
 
@@ -80,7 +79,7 @@ class Steering(Simulation):
         model: Model,
         optional: Iterable[str] = (),
         overrides: OverridesLike | None = None,
-        settings: RunSettings = _MODELS_OWN,
+        settings: RunSettings = MODELS_OWN,
         *,
         engine: str = "native",
         variables: Names | None = None,

@@ -28,7 +28,7 @@ from sd_models.live.scenario import Scenario, read_scenario
 from sd_models.live.sliders import Inputs
 
 MOST_POINTS = 20_000
-_MOST_STEPS = 20_000_000
+MOST_STEPS = 20_000_000
 _MOST_NUMBERS = 20_000_000
 # Up to this many columns, one program computes them all, so that adding a chart needs no compile.
 _MOST_COLUMNS = 500_000
@@ -121,7 +121,7 @@ class Version:
         if fixed or scenario.specs or not is_whole:
             steering = self._steerings.get(key, lambda: self._compile(fixed, scenario.specs, wanted))
         clock = steering.clock
-        if clock.steps > _MOST_STEPS:
+        if clock.steps > MOST_STEPS:
             raise ModelError(f"a run of {clock.steps:,} steps is too long for the live page; use sd-models run")
         if scenario.changes and scenario.changes[0].time < clock.start + clock.dt / 2:
             raise ModelError(f"a change in mid-run must come after the start, {clock.start:g}")

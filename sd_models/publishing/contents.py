@@ -17,7 +17,7 @@ from builder.targets import Names, Target, as_names
 from runners.scenarios.toml_file import NOTES
 from sd_models.live.descriptions import describe_diagram, describe_model, describe_variable, first_columns
 from sd_models.live.scenario import Scenario
-from sd_models.live.version import Version
+from sd_models.live.version import MOST_STEPS, Version
 from sd_models.publishing.paths import Folders
 from sd_models.publishing.program import PageProgram, page_program
 from sd_models.reports.cautions import collected_warnings
@@ -25,7 +25,6 @@ from sd_models.reports.cautions import collected_warnings
 Data = dict[str, Any]
 
 _COLUMNS_TRIED = 500
-_MOST_STEPS = 20_000_000
 _STRUCTURAL = "it sets the run specs or the order of a delay"
 _NOT_CHOSEN = "it was left out of this page's controls"
 
@@ -80,7 +79,7 @@ def page_contents(model: Model, choices: Choices, cautions: Sequence[str] = ()) 
 
 def _check_fit(version: Version) -> None:
     """The live page compiles a very wide model anew for each choice of charts, which a published one cannot."""
-    if version.clock.steps > _MOST_STEPS:
+    if version.clock.steps > MOST_STEPS:
         raise ModelError(f"a run of {version.clock.steps:,} steps is too long for a published page; raise DT")
     if version.prepared(Scenario(), [])[0] is not version.steering():
         raise ModelError("the model has too many array elements for a published page; use sd-models explore")

@@ -46,14 +46,10 @@ class Kernels:
     """The compiled variants of one program."""
 
     def __init__(self, program: Program) -> None:
-        self.program = program
+        self.program, self.threaded = program, ThreadedCode(program)
         self.compiled: dict[Variant, Kernel] = {}
         # The time that each variant would have saved so far, so that many small calls earn a compile too.
         self.regret: dict[Variant, float] = {}
-
-    @cached_property
-    def threaded(self) -> ThreadedCode:
-        return ThreadedCode(self.program)
 
     @cached_property
     def _share_in_arrays(self) -> float:
@@ -64,7 +60,7 @@ class Kernels:
 
     def get(self, variant: Variant) -> Kernel:
         if variant not in self.compiled:
-            self.compiled[variant] = NativeKernel(self.program, variant, lambda: self.threaded)
+            self.compiled[variant] = NativeKernel(self.program, variant, self.threaded)
         return self.compiled[variant]
 
     def choose(self, scenarios: int, work: float, slots: int, inputs: frozenset[int] | None) -> tuple[Kernel, float]:

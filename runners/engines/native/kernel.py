@@ -64,12 +64,12 @@ def _compiled(functions: list[str], external: list[str], names: Iterable[str], l
 
 
 class NativeKernel:
-    def __init__(self, program: Program, variant: Variant, threaded: Callable[[], ThreadedCode]) -> None:
+    def __init__(self, program: Program, variant: Variant, threaded: ThreadedCode) -> None:
         lanes, level = variant.lanes, variant.level
         self.program, self.lanes = program, lanes
         names = (*program.sections, "march")
         if variant.threaded:
-            self.words = self._link(threaded(), variant)
+            self.words = self._link(threaded, variant)
             self.code = MachineCode(sections_following(self.words), names, level, lasting=False)
         else:
             inline = level is OptimiserLevel.FULL
