@@ -4,6 +4,9 @@ python benchmarks/ranking.py [WORD]... [--skip WORD...] [--models NAME,...] [--l
 
 Only the cases whose names begin with one of the words are run; a command's name begins with "sd-models". Each case is
 timed by the processor, in a fork of a process that has made its imports and has run the model. So it needs POSIX.
+
+The exit status is 1 if a case fails, or grows more than 12 times for ten times the size. Where a model is refused or
+over the limit, a smaller pair gives the growth. One that is still unknown is not met.
 """
 
 import argparse
@@ -30,7 +33,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from common import CORPUS, Row, duration
-from ranking_cases import MODELS, OF_ONE_SIZE, SERIES, TENFOLD, Case, Subject, all_cases, without_a_case
+from ranking_cases import MODELS, OF_ONE_SIZE, SERIES, SMALL, TENFOLD, Case, Subject, all_cases, without_a_case
 
 import sd_models as sd
 
@@ -52,6 +55,24 @@ class Timing(NamedTuple):
 
     def __str__(self) -> str:
         return {"done": duration(self.seconds), "over": f"over {duration(self.seconds)}"}.get(self.end, self.end)
+
+
+class Growth(NamedTuple):
+    """The time with the `large` model over that with the `small`. Unless it `is_known`, the least that it can be."""
+
+    ratio: float
+    is_known: bool
+    small: str
+    large: str
+
+    @property
+    def is_met(self) -> bool:
+        return self.is_known and self.ratio <= MOST_GROWTH
+
+    def __str__(self) -> str:
+        if self.is_known:
+            return f"{self.ratio:.1f}×"
+        return f"over {self.ratio:.1f}×" if self.ratio else "unknown"
 
 
 # By case and by model.
@@ -135,7 +156,7 @@ def time_all(names: list[str], models: list[str], limit: float, profiles: bool =
 
 
 def _time_series(names: list[str], limit: float, profiles: bool, models: list[str]) -> Timings:
-    """The models grow, so a case that is over the limit with one is not tried with the next."""
+    """A case that is over the limit with one model is not tried with a larger one."""
     timings: Timings = defaultdict(dict)
     cases = all_cases()
     for model in models:
@@ -148,9 +169,9 @@ def _time_series(names: list[str], limit: float, profiles: bool, models: list[st
             timings["a warm run"][model] = Timing(subject.warm_run, "done")
             timings["a first run"][model] = Timing(subject.first_run, "done")
             for name in names:
-                if model != "guild" and name in OF_ONE_SIZE:
+                if not _is_wanted(name, model, timings[name]):
                     continue
-                is_over = any(timing.end == "over" for timing in timings[name].values())
+                is_over = model not in SMALL and any(timing.end == "over" for timing in timings[name].values())
                 timing = Timing(limit, "over") if is_over else time_case(cases[name], subject, limit, profiles)
                 timings[name][model] = timing
                 print(f"{model}: {name}: {timing} {timing.message}", file=sys.stderr, flush=True)
@@ -158,14 +179,29 @@ def _time_series(names: list[str], limit: float, profiles: bool, models: list[st
     return timings
 
 
-def growths(own: dict[str, Timing]) -> dict[str, float]:
-    """For a case that went over the limit, the least that it can be."""
-    pairs = {what: (own[small], own[large]) for what, (small, large) in TENFOLD.items() if {small, large} <= own.keys()}
-    return {
-        what: large.seconds / max(small.seconds, _SHORTEST)
-        for what, (small, large) in pairs.items()
-        if small.end == "done" and large.end in ("done", "over")
-    }
+def _is_wanted(name: str, model: str, so_far: dict[str, Timing]) -> bool:
+    if name in OF_ONE_SIZE:
+        return model == "guild"
+    # So small a model would flatter a slow case. It serves those that refuse 500 stocks.
+    if model == "20x1" and any(timing.end == "over" for timing in so_far.values()):
+        return False
+    return model not in SMALL or not any(growth.is_known for growth in growths(so_far).values())
+
+
+def growths(own: dict[str, Timing]) -> dict[str, Growth]:
+    """By what grows, wherever a pair of models was tried."""
+    found = {}
+    for what, pairs in TENFOLD.items():
+        for small, large in pairs:
+            if small not in own or large not in own:
+                continue
+            has_ratio = own[small].end == "done" and own[large].end in ("done", "over")
+            ratio = own[large].seconds / max(own[small].seconds, _SHORTEST) if has_ratio else 0
+            found[what] = Growth(ratio, has_ratio and own[large].end == "done", small, large)
+            # A smaller pair must not excuse a case that was already too slow when it reached the limit.
+            if found[what].is_known or ratio > MOST_GROWTH:
+                break
+    return found
 
 
 def print_ranking(timings: Timings) -> None:
@@ -179,26 +215,27 @@ def print_ranking(timings: Timings) -> None:
     for name in sorted(timings, key=warm_runs, reverse=True):
         own, grown = timings[name], growths(timings[name])
         cells = [name, *(str(own.get(model, "")) for model in warm), f"{warm_runs(name):,.0f}"]
-        for what, (_, large) in TENFOLD.items():
-            cells.append(f"{'over ' if own[large].end == 'over' else ''}{grown[what]:.1f}×" if what in grown else "")
-        print(f"| {' | '.join(cells)} |")
+        print(f"| {' | '.join([*cells, *(str(grown.get(what, '')) for what in TENFOLD)])} |")
     print("\nGrowing most:")
-    for growth, name, what in _by_growth(timings)[:10]:
-        print(f"{growth:6.1f}× {name}, for ten times the {what}")
+    for growth, name, what in _worst(timings, 10):
+        verdict = "" if growth.is_met else "; NOT MET"
+        print(f"{growth!s:>10} {name}, for ten times the {what}, from {growth.small} to {growth.large}{verdict}")
 
 
-def _by_growth(timings: Timings) -> list[tuple[float, str, str]]:
+def _worst(timings: Timings, count: int) -> list[tuple[Growth, str, str]]:
+    """Every growth that misses the target, and then the greatest of the others."""
     found = [(growth, name, what) for name, own in timings.items() for what, growth in growths(own).items()]
-    return sorted(found, reverse=True)
+    found.sort(key=lambda row: (row[0].is_met, -row[0].ratio))
+    return found[: sum(not growth.is_met for growth, _, _ in found) + count]
 
 
 def measure() -> Iterator[Row]:
-    """For run.py: the five cases that grow most."""
-    timings = time_all(list(all_cases()), [model for pair in TENFOLD.values() for model in pair], _LIMIT)
-    for growth, name, what in _by_growth(timings)[:5]:
-        small, large = (timings[name][model] for model in TENFOLD[what])
-        work, target = f"`{name}`, ten times the {what}", f"{MOST_GROWTH}×"
-        yield Row(work, str(large), f"ours {small}", f"{growth:.1f}× time", target, growth <= MOST_GROWTH)
+    """For run.py: growth alone."""
+    models = [model for pairs in TENFOLD.values() for pair in pairs for model in pair]
+    timings = time_all(list(all_cases()), models, _LIMIT)
+    for growth, name, what in _worst(timings, 5):
+        ours, peer = (f"{model}: {timings[name][model]}" for model in (growth.large, growth.small))
+        yield Row(f"`{name}`, ten times the {what}", ours, peer, str(growth), f"{MOST_GROWTH}×", growth.is_met)
 
 
 def main() -> int:
@@ -219,7 +256,7 @@ def main() -> int:
     timings = time_all(cases, models, asked.limit, asked.profile)
     print_ranking(timings)
     has_failed = any(timing.end == "failed" for own in timings.values() for timing in own.values())
-    return int(has_failed or any(growth > MOST_GROWTH for growth, _, _ in _by_growth(timings)))
+    return int(has_failed or bool(_worst(timings, 0)))
 
 
 if __name__ == "__main__":

@@ -26,14 +26,23 @@ MODELS: dict[str, Callable[[], tuple[Path, str, str, str, str]]] = {
     "guild": lambda: (PROJECT / "examples" / "guild.stmx", "fox", "marten", "omega", "alpha"),
     "earth4all": lambda: (EARTH4ALL, "Aged 20-40 years Mp", "Aged 0-20 years Mp", "LEmax", "Fertile period y"),
     "frida": lambda: (FRIDA, *(f"Demographics.{name}" for name in FRIDA_NAMES)),
+    "40": lambda: (write_ring(".", 10), "n0", "n1", "r0", "r1"),
     "400": lambda: (write_ring(".", 100), "n0", "n1", "r0", "r1"),
     "4000": lambda: (write_ring(".", 1000), "n0", "n1", "r0", "r1"),
+    "20x1": lambda: (write_ring(".", 5, 1), "n0[1]", "n1[1]", "r0", "r1"),
+    "20x10": lambda: (write_ring(".", 5, 10), "n0[1]", "n1[1]", "r0", "r1"),
     "20x100": lambda: (write_ring(".", 5, 100), "n0[1]", "n1[1]", "r0", "r1"),
     "20x1000": lambda: (write_ring(".", 5, 1000), "n0[1]", "n1[1]", "r0", "r1"),
 }
 FRIDA_NAMES = ("Aged 20 to 40 years[1]", "Aged 1 to 20 years[1]", "fraction women", "fertile period")
-TENFOLD = {"variables": ("400", "4000"), "elements": ("20x100", "20x1000")}
-SERIES = [("guild", "earth4all", "frida"), *TENFOLD.values()]
+# Growth is taken from the first pair with which a case ends.
+TENFOLD = {
+    "variables": [("400", "4000"), ("40", "400")],
+    "elements": [("20x100", "20x1000"), ("20x10", "20x100"), ("20x1", "20x10")],
+}
+# In the order of timing. The small models come last, and are given only the cases whose growth is still unknown.
+SERIES = [("guild", "earth4all", "frida"), ("400", "4000", "40"), ("20x100", "20x1000", "20x10", "20x1")]
+SMALL = ("40", "20x10", "20x1")
 
 
 class Subject:
@@ -110,7 +119,7 @@ def delete(s: Subject) -> None:
 def redefine(s: Subject) -> None:
     for _, variable in Scope(s.model).all_variables():
         if variable.kind == "flow" and not variable.equation.is_missing:
-            variable.equation = f"2 * ({variable.equation.text})"
+            variable.equation = f"2 * ({variable.equation.text}\n)"
 
 
 def changed(s: Subject) -> sd.Model:
