@@ -14,8 +14,8 @@ from importlib import import_module
 from types import FrameType
 from typing import Any
 
-_OWN_PACKAGES = ("builder", "runners", "sd_models")
-_HIDDEN_PACKAGES = (*_OWN_PACKAGES, "IPython", "contextlib")
+_OWN_PACKAGES = ("builder", "runners", "sd_models", "contextlib")
+_HIDDEN_PACKAGES = (*_OWN_PACKAGES, "IPython")
 _DIVERTED: ContextVar[list[str] | None] = ContextVar("diverted", default=None)
 
 
@@ -90,6 +90,10 @@ class ModelWarning(UserWarning):
     """
 
 
+class Remark(str):
+    """The text of a warning, or the cause in one, that does not bear on the numbers."""
+
+
 @contextmanager
 def located(*, variable: str | None = None, file: object = None, line: int | None = None) -> Iterator[None]:
     """Add this place to the faults that the block raises, where they do not name one of their own."""
@@ -99,10 +103,12 @@ def located(*, variable: str | None = None, file: object = None, line: int | Non
         raise ModelError(error.faults, variable=variable, file=file, line=line) from None
 
 
-def warn(message: object) -> None:
+def warn(message: str | Fault) -> None:
     """Raise a ModelWarning that points at the user's own line."""
+    if isinstance(message, Fault):
+        message = Remark(message) if isinstance(message.cause, Remark) else str(message)
     if (diverted := _DIVERTED.get()) is not None:
-        diverted.append(str(message))
+        diverted.append(message)
         return
     level = 1
     frame: FrameType | None = sys._getframe()
@@ -120,6 +126,18 @@ def diverted_warnings() -> Iterator[list[str]]:
         yield texts
     finally:
         _DIVERTED.reset(token)
+
+
+@contextmanager
+def collected_warnings() -> Iterator[list[str]]:
+    """When the block ends, the list holds each of its warnings once, and they are raised as usual."""
+    try:
+        with diverted_warnings() as texts:
+            yield texts
+    finally:
+        texts[:] = dict.fromkeys(texts)
+        for text in texts:
+            warn(text)
 
 
 def _package(frame: FrameType) -> str:

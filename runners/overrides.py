@@ -49,6 +49,10 @@ class ReadOverrides(NamedTuple):
         return ReadOverrides({label: dict(layer) for label, layer in self.layers.items()}, dict(self.numbers))
 
 
+class FromThePresent(dict[str, Any]):
+    """The overrides of a policy that was chosen to act on a fitted state, which only the fit's draws can give."""
+
+
 class Overrides:
     """`layers` change equations, and so the program. `numbers` only change memory.
 
@@ -67,6 +71,12 @@ class Overrides:
         if isinstance(given, ReadOverrides):
             self.layers, self.numbers = given.copy()
             return
+        if isinstance(given, FromThePresent):
+            raise ModelError(
+                "this policy acts from a fit's last observation on, but this run would begin at the start, "
+                "without the fitted parameters. Use sd.sweep(model, draws, overrides=plan.overrides), or "
+                "fit.predict(draws, overrides=plan.overrides); for a run from the start, give dict(plan.overrides)"
+            )
         if is_changes_file(given):
             given = read_changes(given, self.targets.root.model)
         if not hasattr(given, "items"):

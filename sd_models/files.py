@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from builder.collector import paused_collector
-from builder.errors import ModelError, diverted_warnings, warn
+from builder.errors import ModelError, collected_warnings
 from builder.files import PathLike, as_path, guarding_inputs, refuse_overwriting
 from builder.model.scopes import Scope
 from builder.public_model import Model
@@ -45,13 +45,8 @@ def load(
     several = isinstance(data, Iterable) and not isinstance(data, str)
     datasets = [] if data is None else [as_path(file) for file in (data if several else [data])]  # type: ignore[union-attr]
     links = {"outside_links": outside_links, "on_demand_links": on_demand_links}
-    with guarding_inputs([path]) as files, paused_collector():
-        try:
-            with diverted_warnings() as warnings:
-                model = _read(as_path(path), via, datasets, sliders=sliders, **links)
-        finally:
-            for text in warnings:
-                warn(text)
+    with guarding_inputs([path]) as files, paused_collector(), collected_warnings() as warnings:
+        model = _read(as_path(path), via, datasets, sliders=sliders, **links)
     model.input_files = tuple(files)
     model.replace_fields(reading_warnings=tuple(warnings))
     return model

@@ -19,13 +19,11 @@ from builder.equations.equation import Equation
 from builder.equations.tree import is_several
 from builder.errors import ModelError, did_you_mean, listed, located
 from builder.model.expectations import TOLERANCE, Expectation, Given, Range
+from builder.model.headings import PLAIN_LABELS, ROW_NAMES, label_name
 from builder.model.scopes import Scope
 from builder.model.targets import Target, Targets
 from builder.model.variables import Converter, TimeSeries
 from builder.names import display, key, printable, split_reference
-
-# In a table of scenarios, these columns set nothing. The first two name the rows.
-_LABELS = ("scenario", "scenario name", "replicate", "description", "notes", "note", "comment", "remarks")
 
 
 class Expect(NamedTuple):
@@ -110,8 +108,8 @@ def _rows_of_table(targets: Targets, table: Any) -> list[tuple[str, Mapping[Any,
         raise ModelError("draws from a fit bring settings that cannot be kept; give only the columns, with no attrs")
     if varied := [name for name in table.index.names if name is not None and targets.find(name)]:
         table = table.reset_index(varied)
-    labels = [name for name in table if key(str(name)) in _LABELS and not targets.find(name)]
-    names = next((table[name] for name in labels if key(name) in _LABELS[:2]), table.index)
+    labels = [name for name in table if (key(str(name)) in PLAIN_LABELS or label_name(name)) and not targets.find(name)]
+    names = next((table[name] for name in labels if key(name) in ROW_NAMES), table.index)
     is_named = names.is_unique and names.dtype.kind not in "iu"
     rows = (row.dropna() for _, row in table.drop(columns=labels).astype(object).iterrows())
     return [(printable(str(name)) if is_named else "", row) for name, row in zip(names, rows)]

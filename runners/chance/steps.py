@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import warnings
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -11,7 +10,7 @@ import numpy as np
 
 from builder.equations import tree
 from builder.equations.tree import ZERO, call
-from builder.errors import Fault, ModelError, ModelWarning
+from builder.errors import Fault, ModelError, diverted_warnings
 from builder.model.scopes import Scope
 from builder.model.variables import Stock
 from builder.public_model import Model
@@ -167,7 +166,7 @@ def try_out(model: Model, watched: list[tree.Expression], overrides: dict[str, i
     root = Scope.of(model)
     columns = [tree.to_text(spelled(root, expression)) for expression in watched]
     stocks = [scope.label_of(each) for scope, each in root.all_variables() if isinstance(each, Stock)]
-    with warnings.catch_warnings(action="ignore", category=ModelWarning):
+    with diverted_warnings():
         simulation = Simulation(model, overrides, variables=[*columns, *stocks], times="final")
     steps = simulation.clock.steps
     count = int(np.clip(_TRIAL_WORK / (1 + steps * simulation.step_work), 1, _MOST_TRIALS))

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from builder.equations.recursion import deep_recursion
-from builder.errors import Fault, ModelError, ModelWarning, listed, warn
+from builder.errors import Fault, ModelError, diverted_warnings, listed, warn
 from builder.model.scopes import Scope
 from builder.model.targets import Names, Targets, as_names
 from builder.public_model import Model
@@ -89,7 +88,7 @@ def _rewritten(
 
 def _start(network: Network, model: Model) -> tuple[Clock, dict[Node, np.ndarray]]:
     """The model's clock, and the initial values of its stocks. This also raises the model's faults."""
-    with warnings.catch_warnings(action="ignore", category=ModelWarning):
+    with diverted_warnings():
         simulation = Simulation(model, times="final")
     run = simulation.ensemble()
     return simulation.clock, {stock: run.values_of(stock.label)[0] for stock in network.stocks}

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import tempfile
-import warnings
 from pathlib import Path
 
 import pandas as pd
@@ -11,7 +10,7 @@ import pandas as pd
 from builder.equations import tree
 from builder.equations.builtin_traits import RANDOM
 from builder.equations.recursion import deep_recursion
-from builder.errors import ModelError, ModelWarning, listed, warn
+from builder.errors import ModelError, diverted_warnings, listed, warn
 from builder.files import PathLike, as_path
 from builder.model.data import ModelData
 from builder.names import column_key, element_label, key
@@ -49,7 +48,7 @@ def _check(file: VensimFile, *, has_loops_of_cuts: bool = False) -> None:
         if file.unedited is None:
             raise
         return
-    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore", category=ModelWarning):
+    with tempfile.TemporaryDirectory() as folder, diverted_warnings():
         file.write(Path(folder, "saved.mdl"))
         saved = read_vensim(Path(folder, "saved.mdl"), outside_links=False)
     theirs = quiet_run(saved, ours.index)

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
 
-from builder.errors import ModelError, ModelWarning
+from builder.errors import ModelError, diverted_warnings
 from builder.model.data import ModelData
 from runners.compiler.clock import Times
 from runners.run import run_as_frame
@@ -26,7 +25,7 @@ _LOOP_OF_CUTS = (
 
 def quiet_run(model: ModelData, times: Times = None) -> pd.DataFrame:
     """At those times; or else at every step, or at as many as fit in memory."""
-    with warnings.catch_warnings(action="ignore", category=ModelWarning):
+    with diverted_warnings():
         if times is None:
             final = Simulation(model, times="final")
             rows = min(final.clock.steps + 1, _MOST_COMPARED // max(1, len(final.columns)))
