@@ -7,7 +7,6 @@ is right for whatever rows are kept, and for a model that has since gained varia
 from __future__ import annotations
 
 import math
-import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -15,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from builder.equations import tree
-from builder.errors import ModelError, ModelWarning
+from builder.errors import ModelError, diverted_warnings
 from builder.public_model import Model
 from runners.analysis.calibration.expected import steps_at
 from runners.analysis.calibration.observations import Observations
@@ -105,7 +104,7 @@ class Onward:
         # Each part of a long sweep has pasts of its own.
         random = np.random.default_rng([seed_of(self.model), abs(int(keys[0]))])
         # The fit has warned of these observations already.
-        with warnings.catch_warnings(action="ignore", category=ModelWarning), np.errstate(all="ignore"):
+        with diverted_warnings(), np.errstate(all="ignore"):
             observed = pd.DataFrame(present.observed, dtype=float)
             data = Observations(self.model, observed, ranges, self.overrides, present.errors, present.sums, ())
             [past] = histories(ParticleFilter(Comparisons(data, present.fixed_noise)), table, present.particles, random)
