@@ -9,11 +9,14 @@ import pytest
 from hypothesis import settings
 
 import sd_models as sd
+from runners.engines.native.kernel import Kernels
 from sd_models.cli import main
 
 matplotlib.use("agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=50)
 settings.load_profile("seeded")
+# Else Python would stand in for the native engine in a process's first runs, and be compared with itself.
+Kernels.seconds_waited = float("inf")
 
 CORPUS = Path(__file__).resolve().parents[2] / "shared" / "corpus"
 # Every other case of the corpus must run.
