@@ -114,8 +114,8 @@ class Ensemble:
     def write(self, slots: np.ndarray, values: ArrayLike) -> None:
         """`values` are by run and slot, or the same for all runs. What depends on them waits for `recompute`."""
         values = np.asarray(values)
-        by_lane = values[self._run_in_lane] if values.ndim == 2 else values
-        self._numbers.transpose(0, 2, 1)[..., self._places(slots)] = by_lane
+        by_lane = values.T.take(self._run_in_lane, axis=1).swapaxes(0, 1) if values.ndim == 2 else values[..., None]
+        self._numbers[:, self._places(slots)] = by_lane
 
     def values_of(self, label: str) -> np.ndarray:
         """A variable's values, by run and element."""
@@ -181,8 +181,9 @@ class Ensemble:
     def take_whole_steps(self, before: Sections, steps: int, after: Sections, ancestors: ArrayLike | None) -> None:
         """As `move`, for runs that take turns, but each step evaluates first and then advances."""
         if ancestors is not None:
-            ancestors = np.asarray(ancestors, dtype=np.int64)
-            ancestors = np.concatenate([ancestors, ancestors[self._run_in_lane.ravel()[self.count :]]])
+            ancestors = np.ascontiguousarray(ancestors, dtype=np.int64)
+            if spare := self._run_in_lane.size - self.count:
+                ancestors = np.concatenate([ancestors, ancestors[-1:].repeat(spare)])
         clock_slots, batches = self.runner.clock_slots, len(self._numbers)
         clocks = np.empty((len(clock_slots), batches))
         move = Move(

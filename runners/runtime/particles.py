@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from types import ModuleType
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from runners.compiler.ir import Array
 from runners.compiler.ir.system import Assignment, reachable, reads_by_target
+from runners.engines import weighing
 from runners.runtime.draws import has_draw
 from runners.runtime.ensemble import Ensemble, Kept
 from runners.runtime.loaded_program import LoadedProgram
@@ -24,12 +26,14 @@ class Particles:
     a run, or if one that is made for the first step also gave an initial value that is read.
 
     `later_inputs` tells for each column of the values whether it has any effect after the initial values.
+    `weighing` has the engine's own forms of the functions in `engines/weighing`.
     """
 
     def __init__(self, loaded: LoadedProgram, outputs: np.ndarray, *, is_read_at_start: bool) -> None:
         self.outputs, self._layout, wanted = outputs, loaded.runner.program.layout, set(outputs.tolist())
         read = [array for array in self._layout.first_slot if self._slots_in([array]) & wanted]
         self.loaded = tabulated(loaded, frozenset(read))
+        self.weighing = _weighing(loaded.engine)
         program = self.loaded.runner.program
         evaluate, report = list(program.assignments("evaluate")), list(program.assignments("report"))
         evaluated, initial = _targets(evaluate), _targets(program.assignments("initial"))
@@ -96,6 +100,14 @@ class Particles:
         if flag := runs.program.failure:
             values[:, runs.read(runs.slots_of(flag.code))[:, 0] != 0] = np.nan
         return values
+
+
+def _weighing(engine: str) -> ModuleType:
+    if engine == "python":
+        return weighing
+    from runners.engines.native import weighing as compiled
+
+    return compiled
 
 
 def _targets(assignments: Iterable[Assignment]) -> set[Array]:

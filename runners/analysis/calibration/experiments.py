@@ -31,9 +31,10 @@ class Experiments:
 
     def __init__(self, table: Table, by: list[str], used: np.ndarray) -> None:
         self._table, self.headings = table, list(by)
-        texts = pd.DataFrame({heading: self._texts(heading, used) for heading in by}, range(len(used)))[used]
-        self.of_row = np.full(len(used), -1)
-        self.of_row[used] = texts.groupby(by, sort=False).ngroup() if by else 0
+        self.of_row = np.where(used, 0, -1)
+        if by:
+            texts = pd.DataFrame({heading: self._texts(heading, used) for heading in by})[used]
+            self.of_row[used] = texts.groupby(by, sort=False).ngroup()
         firsts = np.flatnonzero(used)[np.unique(self.of_row[used], return_index=True)[1]]
         self.labels = table.frame[by].iloc[firsts].reset_index(drop=True)
         self.settings = pd.DataFrame(index=self.labels.index)

@@ -4,6 +4,9 @@ Errors are independent, so the log-likelihood is the sum of the log-densities. E
 constants. Throughout, `y` has an entry for each observation of one variable, `mu` has a row of such entries for each
 set of parameters, and `noise`, the parameter of the errors themselves, is a column with an entry for each row.
 
+The part of a log-density that depends on mu is its kernel. It is written in the manner of `ir/elementary`, so that it
+serves both for numpy's arrays and for the compiled code that weighs particles.
+
 A Kalman filter knows mu only by its mean and `variance`. Each kind then gives mu the distribution that suits it, as in
 a dynamic generalised linear model (West, Harrison and Migon 1985). At a variance of 0 nothing changes.
 """
@@ -12,16 +15,29 @@ from __future__ import annotations
 
 import copy
 import math
-from collections.abc import Sequence
-from typing import Self
+from collections.abc import Callable, Sequence
+from typing import Any, Self
 
 import numpy as np
 import scipy
+
+from runners.compiler.ir.elementary import Floats, Number
 
 _LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
 # A count is never less certain than this, so that an expected count of 0 does not divide by 0.
 _LEAST_VARIANCE = 1e-12
 _TINY = 1e-300
+
+
+class _Arrays(Floats):
+    def where(self, condition: Any, then: Number, otherwise: Number) -> Number:
+        return np.where(condition, then, otherwise)
+
+    def usually(self, condition: Any, usual: Number, rare: Callable[[], Number]) -> Number:
+        return usual if condition.all() else np.where(condition, usual, rare())
+
+
+_NUMPY = _Arrays({"rough_log": np.log})
 
 
 class Errors:
@@ -50,7 +66,20 @@ class Errors:
         vars(part).update({name: each[places] for name, each in vars(self).items() if isinstance(each, np.ndarray)})
         return part
 
+    @property
+    def data(self) -> tuple[np.ndarray, ...]:
+        """What the kernel needs to know of each observation."""
+        return (self.y,)
+
     def log_density(self, mu: np.ndarray, noise: np.ndarray) -> np.ndarray:
+        return self.log_kernel(_NUMPY, mu, noise, *self.data) + self.log_constant(noise)
+
+    @staticmethod
+    def log_kernel(maths: Floats, mu: Number, noise: Number, *data: Number) -> Number:
+        raise NotImplementedError
+
+    def log_constant(self, noise: np.ndarray) -> np.ndarray:
+        """The rest of the log-density."""
         raise NotImplementedError
 
     def marginal_log_density(self, mu: np.ndarray, variance: np.ndarray, noise: np.ndarray) -> np.ndarray:
@@ -99,9 +128,17 @@ class KnownNormal(Errors):
     def __init__(self, y: np.ndarray, standard_errors: np.ndarray) -> None:
         self.y, self.standard_errors = y, standard_errors
 
-    def log_density(self, mu: np.ndarray, noise: np.ndarray) -> np.ndarray:
-        s = self.standard_errors
-        return -0.5 * ((self.y - mu) / s) ** 2 - np.log(s) - _LOG_ROOT_TWO_PI
+    @property
+    def data(self) -> tuple[np.ndarray, ...]:
+        return self.y, self.standard_errors
+
+    @staticmethod
+    def log_kernel(maths: Floats, mu: Number, noise: Number, *data: Number) -> Number:
+        y, s = data
+        return _log_bell((y - mu) / s)
+
+    def log_constant(self, noise: np.ndarray) -> np.ndarray:
+        return -np.log(self.standard_errors) - _LOG_ROOT_TWO_PI
 
     def sd(self, mu: np.ndarray, noise: np.ndarray) -> np.ndarray:
         return np.broadcast_to(self.standard_errors, mu.shape)
@@ -117,8 +154,13 @@ class Normal(Errors):
         # Without a floor, a perfect fit to one variable would have infinite likelihood whatever the others did.
         self.noise_bounds = (1e-9 * size, math.inf)
 
-    def log_density(self, mu: np.ndarray, sigma: np.ndarray) -> np.ndarray:
-        return -0.5 * (self.residual(mu) / sigma) ** 2 - np.log(sigma) - _LOG_ROOT_TWO_PI
+    @staticmethod
+    def log_kernel(maths: Floats, mu: Number, sigma: Number, *data: Number) -> Number:
+        (y,) = data
+        return _log_bell((y - mu) / sigma)
+
+    def log_constant(self, sigma: np.ndarray) -> np.ndarray:
+        return -np.log(sigma) - _LOG_ROOT_TWO_PI
 
     def sd(self, mu: np.ndarray, sigma: np.ndarray) -> np.ndarray:
         return np.broadcast_to(sigma, mu.shape)
@@ -140,8 +182,13 @@ class LogNormal(Normal):
     def __init__(self, y: np.ndarray) -> None:
         self.y, self.noise_bounds = y, (1e-9, math.inf)
 
-    def log_density(self, mu: np.ndarray, sigma: np.ndarray) -> np.ndarray:
-        return super().log_density(mu, sigma) - np.log(self.y)
+    @staticmethod
+    def log_kernel(maths: Floats, mu: Number, sigma: Number, *data: Number) -> Number:
+        (y,) = data
+        return _log_bell(maths.call("rough_log", y / mu) / sigma)
+
+    def log_constant(self, sigma: np.ndarray) -> np.ndarray:
+        return super().log_constant(sigma) - np.log(self.y)
 
     def residual(self, mu: np.ndarray) -> np.ndarray:
         return np.log(self.y / mu)
@@ -170,8 +217,13 @@ class Proportional(Normal):
     def __init__(self, y: np.ndarray) -> None:
         self.y, self.noise_bounds = y, (1e-9, math.inf)
 
-    def log_density(self, mu: np.ndarray, sigma: np.ndarray) -> np.ndarray:
-        return super().log_density(mu, sigma * mu)
+    @staticmethod
+    def log_kernel(maths: Floats, mu: Number, sigma: Number, *data: Number) -> Number:
+        (y,), sd = data, sigma * mu
+        return _log_bell((y - mu) / sd) - maths.call("rough_log", sd)
+
+    def log_constant(self, sigma: np.ndarray) -> np.ndarray:
+        return np.array([-_LOG_ROOT_TWO_PI])
 
     def sd(self, mu: np.ndarray, sigma: np.ndarray) -> np.ndarray:
         return sigma * np.abs(mu)
@@ -192,12 +244,13 @@ class Poisson(Errors):
 
     support = (0, math.inf)
 
-    def __init__(self, y: np.ndarray) -> None:
-        self.y, self._log_factorial = y, scipy.special.gammaln(y + 1)
+    @staticmethod
+    def log_kernel(maths: Floats, mu: Number, noise: Number, *data: Number) -> Number:
+        (y,), mu = data, _as_mean_count(maths, mu)
+        return _times_log(maths, y, mu) - mu
 
-    def log_density(self, mu: np.ndarray, noise: np.ndarray) -> np.ndarray:
-        mu = _as_mean_count(mu)
-        return _times_log(self.y, mu) - mu - self._log_factorial
+    def log_constant(self, noise: np.ndarray) -> np.ndarray:
+        return -scipy.special.gammaln(self.y + 1)
 
     def sd(self, mu: np.ndarray, noise: np.ndarray) -> np.ndarray:
         return np.sqrt(np.maximum(mu, _LEAST_VARIANCE))
@@ -212,7 +265,7 @@ class Poisson(Errors):
         return change, factor * (1 + change / np.maximum(mu, _LEAST_VARIANCE))
 
     def draw(self, mu: np.ndarray, noise: np.ndarray, random: np.random.Generator) -> np.ndarray:
-        mu = _as_mean_count(mu)
+        mu = _as_mean_count(_NUMPY, mu)
         # numpy draws no larger count, and at that size the error is a part in a billion.
         drawable = mu < 1e18
         return np.where(drawable, random.poisson(np.where(drawable, mu, 0)), mu)
@@ -227,9 +280,17 @@ class NegativeBinomial(Poisson):
     noise_name = "dispersion"
     noise_bounds = (1e-8, 1e4)
 
-    def log_density(self, mu: np.ndarray, dispersion: np.ndarray) -> np.ndarray:
-        y, mu, k = self.y, _as_mean_count(mu), 1 / dispersion
-        return _log_ways(y, k) - k * np.log1p(mu / k) + _times_log(y, mu / (k + mu))
+    @staticmethod
+    def log_kernel(maths: Floats, mu: Number, dispersion: Number, *data: Number) -> Number:
+        (y,), ratio = data, _as_mean_count(maths, mu) * dispersion
+        total = 1 + ratio
+        share = ratio / total
+        # The second term puts back what was rounded off the total, which matters for a tiny dispersion.
+        log_total = maths.call("rough_log", total) + (ratio - (total - 1)) * (1 - share)
+        return _times_log(maths, y, share) - log_total / dispersion
+
+    def log_constant(self, dispersion: np.ndarray) -> np.ndarray:
+        return _log_ways(self.y, 1 / dispersion)
 
     def sd(self, mu: np.ndarray, dispersion: np.ndarray) -> np.ndarray:
         return np.sqrt(np.maximum(mu + dispersion * mu**2, _LEAST_VARIANCE))
@@ -271,10 +332,17 @@ class Binomial(Errors):
     def __init__(self, y: np.ndarray, tested: np.ndarray) -> None:
         self.y, self.tested, self.positive = y, tested, (y * tested).round()
 
-    def log_density(self, mu: np.ndarray, noise: np.ndarray) -> np.ndarray:
-        mu, negative = _as_chance(mu), self.tested - self.positive
-        chance = _times_log(self.positive, mu) + _times_log(negative, 1 - mu)
-        return _log_ways(self.positive, negative + 1) + chance
+    @property
+    def data(self) -> tuple[np.ndarray, ...]:
+        return self.positive, self.tested - self.positive
+
+    @staticmethod
+    def log_kernel(maths: Floats, mu: Number, noise: Number, *data: Number) -> Number:
+        (positive, negative), mu = data, _as_chance(maths, mu)
+        return _times_log(maths, positive, mu) + _times_log(maths, negative, 1 - mu)
+
+    def log_constant(self, noise: np.ndarray) -> np.ndarray:
+        return _log_ways(self.positive, self.tested - self.positive + 1)
 
     def sd(self, mu: np.ndarray, noise: np.ndarray) -> np.ndarray:
         return np.sqrt(_variance_of_one(mu) / self.tested)
@@ -284,7 +352,7 @@ class Binomial(Errors):
 
     def marginal_log_density(self, mu: np.ndarray, variance: np.ndarray, noise: np.ndarray) -> np.ndarray:
         """The beta-binomial distribution."""
-        mu, size = _as_chance(mu), 1 / np.clip(variance / _variance_of_one(mu), _LEAST_VARIANCE, 0.99) - 1
+        mu, size = _as_chance(_NUMPY, mu), 1 / np.clip(variance / _variance_of_one(mu), _LEAST_VARIANCE, 0.99) - 1
         ways = _log_ways(self.positive, mu * size + _TINY) - _log_ways(self.tested, size)
         return ways + _log_ways(self.tested - self.positive, (1 - mu) * size + _TINY)
 
@@ -296,9 +364,13 @@ class Binomial(Errors):
         return change, factor * _variance_of_one(mu + change) / _variance_of_one(mu)
 
 
-def _times_log(count: np.ndarray, x: np.ndarray) -> np.ndarray:
-    """count * log(x), which is 0 for a count of 0. It takes a quarter of the time of scipy's xlogy."""
-    return count * np.log(x + (count == 0))
+def _log_bell(deviation: Number) -> Number:
+    return -0.5 * deviation * deviation
+
+
+def _times_log(maths: Floats, count: Number, x: Number) -> Number:
+    """count * log(x), which is 0 for a count of 0."""
+    return count * maths.call("rough_log", x + maths.where(count == 0, 1.0, 0.0))
 
 
 def _log_ways(y: np.ndarray, k: np.ndarray) -> np.ndarray:
@@ -310,15 +382,13 @@ def _variance_of_one(chance: np.ndarray) -> np.ndarray:
     return np.maximum(chance * (1 - chance), _LEAST_VARIANCE)
 
 
-def _as_chance(mu: np.ndarray) -> np.ndarray:
-    return np.where(mu < 1 + 1e-9, np.minimum(_as_mean_count(mu), 1), np.nan)
+def _as_chance(maths: Floats, mu: Number) -> Number:
+    return maths.usually(mu <= 1, _as_mean_count(maths, mu), lambda: maths.where(mu < 1 + 1e-9, 1.0, math.nan))
 
 
-def _as_mean_count(mu: np.ndarray) -> np.ndarray:
+def _as_mean_count(maths: Floats, mu: Number) -> Number:
     """A mean below 0 is impossible, unless it is a stock's rounding error."""
-    if mu.min(initial=0) >= 0:
-        return mu
-    return np.where(mu > -1e-9, np.maximum(mu, 0), np.nan)
+    return maths.usually(mu >= 0, mu, lambda: maths.where(mu > -1e-9, 0.0, math.nan))
 
 
 KINDS: dict[str, type[Errors]] = {

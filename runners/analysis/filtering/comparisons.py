@@ -38,6 +38,12 @@ class Comparison(NamedTuple):
         ends = [self.end] if self.since is None else [self.end, self.since]
         return {side(end) for end in ends for side in (math.floor, math.ceil)}
 
+    @property
+    def replicates(self) -> list[Errors]:
+        """The errors of each observation by itself."""
+        count = len(self.places)
+        return [self.errors] if count == 1 else [self.errors.only(np.array([at])) for at in range(count)]
+
     def mean(self, readings: Readings) -> np.ndarray:
         value = _read(readings, self.series, self.end)
         return value if self.since is None else value - _read(readings, self.series, self.since)
@@ -113,17 +119,14 @@ class Comparisons:
         places, settings = self.data.layout.places[experiment], self.data.layout.settings[experiment]
         return np.vstack([values.T[places], np.repeat(settings[:, None], len(values), axis=1)]).T
 
-    def log_density(self, comparison: Comparison, readings: Readings, values: np.ndarray) -> np.ndarray:
-        """By set and particle. `values` are by set, by particle or once for all, and by name."""
-        series, shape = comparison.series, (len(values), -1, 1)
+    def noise(self, comparison: Comparison, readings: Readings, values: np.ndarray) -> np.ndarray:
+        """By set and by particle, or once for all of either. So are the `values`, which are also by name."""
+        series = comparison.series
         if series in self._noise_columns:
-            noise = _read(readings, self._noise_columns[series], comparison.end).reshape(shape)
-        elif series in self.estimated:
-            noise = values[..., len(self.data.layout.names) + self.estimated.index(series), None]
-        else:
-            noise = np.full((1, 1, 1), self._numbers.get(series, 1.0))
-        densities = comparison.errors.log_density(comparison.mean(readings).reshape(shape), noise)
-        return densities.sum(axis=2) if len(comparison.places) > 1 else densities[..., 0]
+            return _read(readings, self._noise_columns[series], comparison.end).reshape(len(values), -1)
+        if series in self.estimated:
+            return values[..., len(self.data.layout.names) + self.estimated.index(series)]
+        return np.array([[self._numbers.get(series, 1.0)]])
 
 
 def _stops(comparisons: list[Comparison], more_steps: set[int]) -> list[Stop]:

@@ -35,11 +35,13 @@ def exact(comparisons: Comparisons, values: np.ndarray) -> float:
         readings = dict(zip(simulation.steps.tolist(), run[:, :, None]))
         for comparison in (comparison for stop in stops for comparison in stop.comparisons):
             with np.errstate(all="ignore"):
-                if not np.isfinite(comparison.mean(readings)).all():
+                mean = comparison.mean(readings)
+                if not np.isfinite(mean).all():
                     place = int(comparison.places[0])
                     cause = f"the model gives NaN or infinity for {_described(comparisons.data, place)}"
                     raise ModelError([_fault(comparisons.data, place, f"{cause}; run it to see where it breaks down")])
-                density = comparisons.log_density(comparison, readings, values[None, None]).item()
+                noise = comparisons.noise(comparison, readings, values[None, None])
+                density = comparison.errors.log_density(mean, noise).sum().item()
             total += density if np.isfinite(density) else -np.inf
     return total
 

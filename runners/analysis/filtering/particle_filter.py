@@ -7,35 +7,38 @@ of the likelihood.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from builder.errors import Fault
 from runners.analysis.filtering.comparisons import Comparison, Comparisons, Readings, Stop
+from runners.compiler.ir.elementary import Floats, Number
 from runners.runtime.ensemble import Ensemble
 
 # A key must be exact as a float.
 _KEYS = 2**52
 # Larger work is done some sets at a time, so that its numbers stay in the processor's cache.
 _PARTICLES_AT_ONCE = 16_384
+# The logarithm of a weight that is as good as 0, beside the best particle's.
+_NEGLIGIBLE = -600
 
 
 class Moment(NamedTuple):
     """The particles of one experiment at a stop, as they were weighed. They are numbered through all the sets.
 
     `columns` are those of the simulation, by particle. Each particle draws by its entry in `keys`. If there was an
-    observation, `weights` are by set and particle, with a largest of 1 in each set, and each particle goes on from its
-    entry in `ancestors`.
+    observation, each particle goes on from its entry in `ancestors`.
     """
 
     experiment: int
     step: int
     columns: np.ndarray
     keys: np.ndarray
-    weights: np.ndarray | None
     ancestors: np.ndarray | None
 
 
@@ -148,12 +151,9 @@ class _Pass:
             if stop.step:
                 particles.advance(runs, stop.step, ancestors)
             readings[stop.step] = particles.read(runs)
-            weights = self._weights(stop, readings, values, runs) if stop.comparisons else None
-            ancestors = None if weights is None else resample(weights, self.random)
+            ancestors = self._resampled(stop, readings, values, runs) if stop.comparisons else None
             if self.record:
-                found.records.append(
-                    self.record(Moment(experiment, stop.step, readings[stop.step], keys, weights, ancestors))
-                )
+                found.records.append(self.record(Moment(experiment, stop.step, readings[stop.step], keys, ancestors)))
             readings = {step: readings[step] for step in stop.held}
             if ancestors is not None:
                 readings = {step: held.take(ancestors, axis=1) for step, held in readings.items()}
@@ -170,24 +170,25 @@ class _Pass:
         self.found.points = self.found.points + (scale * 12**0.5) @ (shares - 0.5)
         return walk.values_at(self.found.points).T
 
-    def _weights(self, stop: Stop, readings: Readings, values: np.ndarray, runs: Ensemble) -> np.ndarray:
-        """Adds the logarithm of their mean to the log-likelihood. A set that collapses goes on with equal weights."""
-        found, logs = self.found, None
+    def _resampled(self, stop: Stop, readings: Readings, values: np.ndarray, runs: Ensemble) -> np.ndarray:
+        """The ancestor of each particle. The logarithm of the mean weight is added to the log-likelihood."""
+        found, weighing, logs = self.found, self.filter.particles.weighing, np.zeros((1, 1))
         for comparison in stop.comparisons:
-            own = self.filter.comparisons.log_density(comparison, readings, values)
-            logs = own if logs is None else logs + own
+            noise = self.filter.comparisons.noise(comparison, readings, values)
+            mean = comparison.mean(readings).reshape(-1, self.count)
+            for errors in comparison.replicates:
+                data = (datum[None] for datum in errors.data)
+                constant = np.atleast_2d(errors.log_constant(noise))
+                logs = weighing.for_each(_adding(errors.log_kernel), logs, constant, mean, noise, *data)
             best = logs.max(axis=1)
-            if not np.isfinite(best).all():
-                logs = np.where(np.isfinite(logs), logs, -np.inf)
-                best = logs.max(axis=1)
-                if found.collapse is None and np.isinf(best).any():
-                    found.collapse = self._collapse(comparison, readings, int(best.argmin()), runs)
-        weights = np.exp(logs - best[:, None])
-        weights[np.isinf(best)] = 1
-        totals = weights.sum(axis=1)
+            if found.collapse is None and best.min() == -np.inf:
+                found.collapse = self._collapse(comparison, readings, int(best.argmin()), runs)
+        # The shifts stay clear of 0 and 1, so that rounding cannot carry a set's last point across its border.
+        shifts = self.random.uniform(1e-7, 1 - 1e-7, len(best))
+        ancestors, totals = weighing.resample(weighing.for_each(_weight, logs, best[:, None]), shifts)
         found.log_likelihood += best + np.log(totals / self.count)
         found.scarcest = min(found.scarcest, (float(totals.min()), int(comparison.places[0])))
-        return weights
+        return ancestors
 
     def _collapse(self, comparison: Comparison, readings: Readings, which: int, runs: Ensemble) -> Collapse:
         means = comparison.mean(readings).reshape(-1, self.count)[which]
@@ -199,16 +200,19 @@ class _Pass:
         return Collapse(int(comparison.places[farthest]), float(means[distances[farthest].argmin()]), None)
 
 
-def resample(weights: np.ndarray, random: np.random.Generator) -> np.ndarray:
-    """Systematic resampling within each row: evenly spaced points, shifted at random, fall on the cumulative weights.
+@cache
+def _adding(log_kernel: Callable[..., Number]) -> Callable[..., Number]:
+    """What adds a log-density to a particle's total. It gives -infinity for a particle that has broken down."""
 
-    It gives the ancestor of each particle, with all numbered through the rows.
-    """
-    sets, count = weights.shape
-    # Whole numbers are summed several times as fast, as an addition need not wait long for the one before.
-    totals = np.cumsum((weights * (2.0**62 / count)).astype(np.int64), axis=1)
-    ends = totals * (count / totals[:, -1:])
-    # The shift stays clear of 0 and 1, so that rounding cannot carry the last end of a row across its border.
-    ends += 1e-7 + random.random((sets, 1)) * (1 - 2e-7) + np.arange(sets)[:, None] * count
-    # A particle's ancestor is the number of those whose offspring end at or before it.
-    return np.cumsum(np.bincount(ends.astype(np.int64).ravel())[: sets * count])
+    def added(maths: Floats, earlier: Number, constant: Number, *arguments: Number) -> Number:
+        total = earlier + constant + log_kernel(maths, *arguments)
+        return maths.where(total < math.inf, total, -math.inf)
+
+    return added
+
+
+def _weight(maths: Floats, log: Number, best: Number) -> Number:
+    """The best particle of a set has 1. A set that has collapsed goes on with equal weights."""
+    gap = maths.where(log == best, 0.0, log - best)
+    # Leaving out what is negligible keeps exp from its slow path.
+    return maths.where(gap > _NEGLIGIBLE, maths.call("exp", maths.where(gap > _NEGLIGIBLE, gap, 0.0)), 0.0)

@@ -108,6 +108,16 @@ def quick_log(maths: Floats, x: Number) -> Number:
     return k * (_LN2_HIGH + _LN2_LOW) + s * (2 + square * polynomial(square, _QUICK_ATANH_SERIES))
 
 
+def rough_log(maths: Floats, x: Number) -> Number:
+    """As `quick_log`, for any x."""
+
+    def special() -> Number:
+        return _if_in_domain(maths, x, quick_log(maths, x * 2.0**54) - 54 * math.log(2))
+
+    is_ordinary = (x == 0) | ((x >= _SMALLEST_NORMAL) & (x < math.inf))
+    return maths.usually(is_ordinary, maths.where(x == 0, -math.inf, quick_log(maths, x)), special)
+
+
 def log10(maths: Floats, x: Number) -> Number:
     high, low = _log_in_two(maths, x)
     return _if_in_domain(maths, x, high * _PER_LN10_HIGH + (low * _PER_LN10_HIGH + (high + low) * _PER_LN10_LOW))

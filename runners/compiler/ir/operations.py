@@ -18,6 +18,7 @@ from runners.compiler.ir import counts, elementary, quantiles
 FUNCTIONS: dict[str, tuple[Callable[..., elementary.Number], int]] = {
     "exp": (elementary.exp, 1),
     "log": (elementary.log, 1),
+    "rough_log": (elementary.rough_log, 1),
     "log10": (elementary.log10, 1),
     "pow": (elementary.power, 2),
     "normal_quantile": (quantiles.normal_quantile, 1),

@@ -9,7 +9,7 @@ from scipy import special, stats
 import sd_models as sd
 from runners.analysis.calibration.observations import Observations
 from runners.analysis.filtering.comparisons import Comparisons
-from runners.analysis.filtering.particle_filter import ParticleFilter, resample
+from runners.analysis.filtering.particle_filter import ParticleFilter
 from runners.engines.native.kernel import Variant
 from runners.engines.native.machine_code import OptimiserLevel
 from runners.runtime import batch_runner
@@ -206,16 +206,6 @@ def test_with_no_draws_it_is_exact_and_the_noise_may_be_an_equation():
 def test_bad_arguments_are_refused(given, message):
     with pytest.raises(sd.ModelError, match=message):
         sd.log_likelihood(lake(), {"time": [1, 2], "rain": [3, 4]}, **given)
-
-
-def test_systematic_resampling_gives_each_its_share_rounded_up_or_down():
-    random = np.random.default_rng(0)
-    for sets, count in random.integers(1, 40, (50, 2)):
-        weights = random.random((sets, count)) ** 5 * (random.random((sets, count)) < 0.7)
-        weights[:, count // 2] += 0.01
-        offspring = np.bincount(resample(weights, random), minlength=weights.size).reshape(weights.shape)
-        assert (offspring.sum(axis=1) == count).all()
-        assert (np.abs(offspring - count * weights / weights.sum(axis=1, keepdims=True)) < 1).all()
 
 
 def test_the_great_tits_agree_with_an_exact_kalman_filter(great_tits):
