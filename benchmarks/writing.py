@@ -20,13 +20,13 @@ from ranking_cases import EARTH4ALL
 import sd_models as sd
 
 FRIDA_VARIANT = CORPUS.parent / "large" / "frida-variant" / "model.stmx"
-# Prints the time from a file to its published page, with the libraries imported first, as in first_run.py.
+# Prints the processor's time from a file to its published page, with the libraries imported first, as in first_run.py.
 _PUBLISH = """
 import sys, time, llvmlite.binding, pandas
 from sd_models import load, publish
-started = time.perf_counter()
+started = time.process_time()
 publish(load(sys.argv[1]), sys.argv[2])
-print(time.perf_counter() - started)
+print(time.process_time() - started)
 """
 
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 from builder.drawing.scene import PAPER, Group, Outline, Scene, Text, rounded
 from builder.drawing.symbols import (
     CONNECTOR,
@@ -18,16 +20,19 @@ from builder.model.scopes import Scope
 from builder.model.structure import causes
 from builder.model.variables import Flow, Stock
 from builder.names import key, readable
-from builder.presentation.arcs import visible_arc
+from builder.presentation.arcs import Arc, visible_arc
 from builder.presentation.layout.space import Space
-from builder.presentation.view import Icon, Link, Point, View
+from builder.presentation.view import Box, Icon, Link, Point, View
+
+_ArcOf = Callable[[Link], Arc | None]
 
 
 def draw(view: View, scope: Scope, title: str) -> Scene:
-    groups = [Group("note", note_marks(note)) for note in view.notes] + _connectors(view, scope)
+    arcs = {link: visible_arc(link) for link in view.links}
+    groups = [Group("note", note_marks(note)) for note in view.notes] + _connectors(view, arcs, scope)
     links = links_at_valves(view)
     for symbol in sorted(view.symbols, key=lambda symbol: symbol.kind != "flow"):
-        groups.append(symbol_group(symbol, scope, links.get(symbol, [])))
+        groups.append(symbol_group(symbol, scope, links.get(symbol, []), arcs.get))
     return Scene(title, groups)
 
 
@@ -40,10 +45,10 @@ def links_at_valves(view: View) -> dict[Icon, list[Link]]:
     return links
 
 
-def symbol_group(symbol: Icon, scope: Scope, links: list[Link]) -> Group:
+def symbol_group(symbol: Icon, scope: Scope, links: list[Link], arc_of: _ArcOf = visible_arc) -> Group:
     """A valve's tap keeps clear of its `links`."""
     variable = scope.model.variables.get(symbol.node)
-    tips = [arc.start if link.source is symbol else arc.end for link in links if (arc := visible_arc(link))]
+    tips = [arc.start if link.source is symbol else arc.end for link in links if (arc := arc_of(link))]
     borrowed = symbol.ghost or (scope, symbol.node) in scope.feeds
     marks = symbol_marks(symbol, variable, tips, borrowed=borrowed, is_array=_is_array(symbol, scope))
     if isinstance(variable, Flow):
@@ -55,9 +60,9 @@ def symbol_group(symbol: Icon, scope: Scope, links: list[Link]) -> Group:
 
 def link_group(link: Link, scope: Scope) -> Group:
     """A connector drawn with no regard for the rest."""
-    colour = link.colour or CONNECTOR
-    marks = connector_marks(link, colour, dashed=_is_dashed(link, scope))
-    if link.polarity and (places := sign_places(link)):
+    colour, arc = link.colour or CONNECTOR, visible_arc(link)
+    marks = connector_marks(link, arc, colour, dashed=_is_dashed(link, scope))
+    if link.polarity and (places := sign_places(link, arc)):
         marks.append(sign_mark(link, places[0], colour))
     return Group("connector", marks, {"from": label_of(link.source, scope), "to": label_of(link.target, scope)})
 
@@ -86,14 +91,14 @@ def _is_dashed(link: Link, scope: Scope) -> bool:
     return link.source.node not in rates or link.source.node in causes(scope, stock.equations(settings=True))
 
 
-def _connectors(view: View, scope: Scope) -> list[Group]:
-    space = _taken_space(view) if any(link.polarity for link in view.links) else Space()
+def _connectors(view: View, arcs: dict[Link, Arc | None], scope: Scope) -> list[Group]:
+    space = _taken_space(view, arcs) if any(link.polarity for link in view.links) else Space()
     groups, heads = [], []
-    for link in view.links:
+    for link, arc in arcs.items():
         colour = link.colour or CONNECTOR
-        marks = connector_marks(link, colour, dashed=_is_dashed(link, scope))
+        marks = connector_marks(link, arc, colour, dashed=_is_dashed(link, scope))
         line, marks = marks[:1], marks[1:]
-        if link.polarity and (places := sign_places(link)):
+        if link.polarity and (places := sign_places(link, arc)):
             place = min(places, key=lambda own: len(space.touching(sign_box(own))))
             space.reserve(sign_box(place).grown(1))
             marks.append(sign_mark(link, place, colour))
@@ -112,18 +117,16 @@ def _connectors(view: View, scope: Scope) -> list[Group]:
     return [*groups, Group("backing", backing), Group("arrowheads", heads)]
 
 
-def _taken_space(view: View) -> Space:
+def _taken_space(view: View, arcs: dict[Link, Arc | None]) -> Space:
     """With the last stretch of every link, so that no polarity stands on a line or beside the wrong one."""
     space = Space(view.symbols, view.notes)
-    for link in view.links:
-        for point in _near_ends(link):
-            space.reserve(sign_box(point).grown(-3.2))
+    for arc in filter(None, arcs.values()):
+        for point in _near_ends(arc):
+            space.reserve(Box.at(*point, 1.6, 1.6))
     return space
 
 
-def _near_ends(link: Link) -> list[Point]:
-    arc = visible_arc(link)
-    if arc is None:
-        return []
-    shares = [distance / arc.length for distance in range(0, 48, 4) if distance < arc.length]
+def _near_ends(arc: Arc) -> list[Point]:
+    length = arc.length
+    shares = [distance / length for distance in range(0, 48, 4) if distance < length]
     return [arc.at(own) for share in shares for own in (share, 1 - share)]

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from functools import cache, cached_property
+from bisect import bisect_left, bisect_right
+from functools import cached_property
 from numbers import Integral
 
 import numpy as np
@@ -15,13 +16,13 @@ from builder.model.scopes import Scope
 from builder.model.views import Views
 from builder.names import key
 from builder.paths import without_folders
-from builder.presentation.layout.plane import inside
-from builder.presentation.layout.routing import LABEL_PLACES, Router
+from builder.presentation.layout.routing import LABEL_PLACES, paths_of
 from builder.presentation.layout.space import Item, Space
 from builder.presentation.text import extent
-from builder.presentation.view import Box, Icon, View, split_pages
+from builder.presentation.view import Box, Icon, Link, View, split_pages
 
-_STRAY, _BAND = 200, 100
+_STRAY, _BAND = 200, 50
+_OWN = ("body", "label")
 _SMALLEST_SHARE = 0.75
 
 
@@ -111,31 +112,49 @@ def tidy(view: View) -> None:
             fit = min(1, (symbol.width - 5) / max(width, 1), (symbol.height - 2) / max(height, 1))
             symbol.font_size *= max(_SMALLEST_SHARE, fit)
     space = Space(view.symbols, view.notes)
-    paths = Router(view.links, space).paths
-    tops, bottoms = paths.imag.min(1), paths.imag.max(1)
-
-    @cache
-    def in_bands(first: int, last: int) -> tuple[np.ndarray, ...]:
-        """The connectors that reach these bands across the view, with the extents of each."""
-        near = paths[(tops < (last + 1) * _BAND) & (bottoms >= first * _BAND)]
-        return near, near.real.min(1), near.imag.min(1), near.real.max(1), near.imag.max(1)
+    passing = _Passing(view.links)
 
     def trouble(symbol: Icon, box: Box) -> float:
-        items = [item for item in space.touching(box.grown(2)) if item.owner is not symbol or item.part != "body"]
-        covered = sum(_collision(box, item) for item in items if item[1:] != (symbol, "label"))
-        near, left, top, right, bottom = in_bands(box.top // _BAND, box.bottom // _BAND)
-        passing = near[(left < box.right) & (top < box.bottom) & (right > box.left) & (bottom > box.top)]
-        return covered + (int(inside(passing, [box], 3).any(1).sum()) if len(passing) else 0)
+        items = [item for item in space.touching(box.grown(2)) if item.owner is not symbol or item.part not in _OWN]
+        return sum([_collision(box, item) for item in items]) + passing.count(box)
 
+    clear: set[Icon | None] = set()
     for symbol in [own for own in shaped if own.label_side != "center"] * 2:
         # A label's box is a little larger than its letters, so a graze is no reason to move it.
-        present = trouble(symbol, symbol.label_box.grown(-2))
-        if present >= 1:
-            costs = [trouble(symbol, symbol.label_box_at(*place)) for place in LABEL_PLACES]
-            if min(costs) < present:
-                space.remove(symbol)
-                symbol.label_side, symbol.label_angle = LABEL_PLACES[costs.index(min(costs))]
-                space.add(symbol)
+        if symbol in clear or (present := trouble(symbol, symbol.label_box.grown(-2))) < 1:
+            clear.add(symbol)
+            continue
+        costs = [trouble(symbol, symbol.label_box_at(*place)) for place in LABEL_PLACES]
+        if min(costs) < present:
+            space.remove(symbol)
+            symbol.label_side, symbol.label_angle = LABEL_PLACES[costs.index(min(costs))]
+            space.add(symbol)
+            clear -= {item.owner for item in space.touching(symbol.label_box.grown(1))}
+
+
+class _Passing:
+    """Points along the connectors, in order of their level band and then of x, so that a box's are found by halving."""
+
+    def __init__(self, links: list[Link]) -> None:
+        paths = paths_of(links)
+        ends = (pick(part, axis=1).tolist() for pick in (np.min, np.max) for part in (paths.real, paths.imag))
+        self.extents = list(map(Box, *ends))
+        points = paths.ravel()
+        bands = points.imag // _BAND
+        order = np.lexsort((points.real, bands))
+        self.bands, self.xs, self.ys = (own[order].tolist() for own in (bands, points.real, points.imag))
+        self.links = (order // paths.shape[1]).tolist()
+
+    def count(self, box: Box) -> int:
+        """How many connectors go through it."""
+        left, top, right, bottom = box.grown(3)
+        found, first = set[int](), bisect_left(self.bands, top // _BAND)
+        while first < len(self.bands) and self.bands[first] <= bottom // _BAND:
+            last = bisect_right(self.bands, self.bands[first], first)
+            within = range(bisect_right(self.xs, left, first, last), bisect_left(self.xs, right, first, last))
+            found.update([self.links[at] for at in within if top < self.ys[at] < bottom])
+            first = last
+        return sum([box.overlaps(self.extents[link]) for link in found])
 
 
 def _collision(label: Box, item: Item) -> float:

@@ -5,11 +5,12 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import NamedTuple
 
 from builder.presentation.arcs import Arc
 from builder.presentation.text import LINE_HEIGHT, em_width
-from builder.presentation.view import Box, Point
+from builder.presentation.view import Box, Point, bounding
 
 FONTS = ("Arial", "Helvetica", "Liberation Sans")
 PAPER = "#FFFFFF"
@@ -20,12 +21,15 @@ Step = tuple[Point, ...]
 
 
 class Outline(NamedTuple):
+    """A shape that many symbols share, such as a cloud, has an `origin`, and a tuple of `steps` measured from there."""
+
     steps: Sequence[Step]
     stroke: str | None
     fill: str | None = None
     width: float = 1.0
     closed: bool = False
     dashes: tuple[float, float] | None = None
+    origin: Point | None = None
 
 
 class Text(NamedTuple):
@@ -67,12 +71,17 @@ class Scene:
 
     def bounds(self) -> Box:
         boxes = [mark.box for mark in self.marks() if isinstance(mark, Text)]
-        outlines = (mark for mark in self.marks() if isinstance(mark, Outline))
-        if points := [point for outline in outlines for step in outline.steps for point in step]:
-            xs, ys = [x for x, _ in points], [y for _, y in points]
-            boxes.append(Box(min(xs), min(ys), max(xs), max(ys)))
+        outlines = [mark for mark in self.marks() if isinstance(mark, Outline)]
+        boxes += [_shape_box(outline.steps).shifted(*outline.origin) for outline in outlines if outline.origin]
+        if points := [point for outline in outlines if not outline.origin for step in outline.steps for point in step]:
+            boxes.append(bounding(points))
         left, top, right, bottom = Box.around(boxes or [Box(0, 0, 0, 0)]).grown(_MARGIN)
         return Box(math.floor(left), math.floor(top), math.ceil(right), math.ceil(bottom))
+
+
+@lru_cache(maxsize=100)
+def _shape_box(steps: tuple[Step, ...]) -> Box:
+    return bounding(point for step in steps for point in step)
 
 
 def lines_through(points: Iterable[Point]) -> list[Step]:

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import lru_cache
 from html import escape
 
-from builder.drawing.scene import FONTS, PAPER, Group, Outline, Scene, Text
+from builder.drawing.scene import FONTS, PAPER, Group, Outline, Scene, Step, Text
 from builder.names import printable
 
 # Stella's pixel is a point.
@@ -31,7 +32,7 @@ def to_svg(scene: Scene) -> str:
 
 
 def _number(value: float) -> str:
-    return f"{round(value, 1) + 0.0:.1f}".removesuffix(".0")
+    return f"{value:z.1f}".removesuffix(".0")
 
 
 def _safe(text: str) -> str:
@@ -44,18 +45,30 @@ def _attributes(values: dict[str, object]) -> str:
 
 
 def group_to_svg(group: Group) -> str:
-    data = {f"data-{name}": value for name, value in group.data.items()}
+    data = "".join([f' data-{name}="{_safe(value)}"' for name, value in group.data.items()])
     tip = f"<title>{_safe(group.tip)}</title>" if group.tip else ""
     marks = "".join([_text(mark) if isinstance(mark, Text) else _outline(mark) for mark in group.marks])
-    return f"<g{_attributes({'class': group.role, **data})}>{tip}{marks}</g>"
+    return f'<g class="{group.role}"{data}>{tip}{marks}</g>'
 
 
 def _outline(outline: Outline) -> str:
+    path = _path([(outline.origin,)]) + _relative_path(outline.steps) if outline.origin else _path(outline.steps)
+    end = "Z" if outline.closed else ""
+    return f'<path d="{path}{end}"{_pen(outline.fill, outline.stroke, outline.width, outline.dashes)}/>'
+
+
+def _path(steps: Sequence[Step]) -> str:
     """A large diagram has a million numbers, so those of a path are spelled in one call."""
-    form = "".join([_CURVE if len(step) == 3 else _LINE for step in outline.steps]).replace("L", "M", 1)
-    numbers = tuple([number for step in outline.steps for point in step for number in point])
-    path = (form % numbers).replace(".0", "") + ("Z" if outline.closed else "")
-    return f'<path d="{path}"{_pen(outline.fill, outline.stroke, outline.width, outline.dashes)}/>'
+    form = "".join([_CURVE if len(step) == 3 else _LINE for step in steps]).replace("L", "M", 1)
+    return (form % tuple([number for step in steps for point in step for number in point])).replace(".0", "")
+
+
+@lru_cache(maxsize=100)
+def _relative_path(steps: tuple[Step, ...]) -> str:
+    """SVG's small letters measure each step from the end of the last. Rounding comes first, lest it add up."""
+    rounded = [[(round(x, 1), round(y, 1)) for x, y in step] for step in steps]
+    starts = [(0.0, 0.0), *(step[-1] for step in rounded)]
+    return _path([tuple((x - left, y - top) for x, y in step) for step, (left, top) in zip(rounded, starts)]).lower()
 
 
 @lru_cache(maxsize=1000)

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
-from functools import cache
+from collections.abc import Sequence
+from functools import cache, lru_cache
 from itertools import pairwise
 
 from builder.drawing.scene import PAPER, Outline, Step, Text, along, lines_through, paragraph, rounded
 from builder.model.structure import has_curve
 from builder.model.variables import Conveyor, Flow, Oven, Queue, Stock, Variable
-from builder.presentation.arcs import Arc, visible_arc
+from builder.presentation.arcs import Arc
 from builder.presentation.text import wrap
 from builder.presentation.view import Box, Icon, Link, Note, Point
 
@@ -41,7 +42,8 @@ def symbol_marks(
         shifts = (4, 2, 0) if is_array else (0,)
         for shift in shifts:
             dashes = (2.5, 1.8) if borrowed and not shift else None
-            marks.append(Outline(_body(symbol, shift), line, fill, width if not shift else 0.8, True, dashes))
+            steps, origin = _body(symbol, shift)
+            marks.append(Outline(steps, line, fill, width if not shift else 0.8, True, dashes, origin))
         marks += [Outline(steps, line, width=0.8) for steps in _emblem(symbol, variable)]
     elif symbol.kind in _FILLS:
         box = rounded(symbol.box, 7 if symbol.kind == "module" else 0)
@@ -57,12 +59,18 @@ def label_marks(symbol: Icon, *, borrowed: bool = False) -> list[Text]:
     return paragraph(symbol.lines, symbol.label_box, anchor, symbol.font_size, colour, italic=borrowed)
 
 
-def _body(symbol: Icon, shift: float) -> list[Step]:
+def _body(symbol: Icon, shift: float) -> tuple[Sequence[Step], Point | None]:
     x, y = symbol.x + shift, symbol.y - shift * 0.75
     if symbol.shape == "circle":
-        return rounded(Box.at(x, y, symbol.width, symbol.width), symbol.width / 2)
+        return _circle(symbol.width), (x, y)
     radius = min(9, symbol.width / 3, symbol.height / 3) if symbol.kind == "module" else 0
-    return rounded(Box.at(x, y, symbol.width, symbol.height), radius)
+    return rounded(Box.at(x, y, symbol.width, symbol.height), radius), None
+
+
+@lru_cache(maxsize=100)
+def _circle(width: float) -> tuple[Step, ...]:
+    start, *rest = rounded(Box.at(0, 0, width, width), width / 2)
+    return start, *(step for step in rest if len(step) == 3)
 
 
 def _handle(valve: Icon, colour: str, tips: list[Point]) -> Marks:
@@ -125,7 +133,7 @@ def pipe_marks(valve: Icon, *, two_way: bool) -> Marks:
     heads: Marks = []
     for end, inner in ((0, 1), (-1, -2)):
         if valve.clouds[end]:
-            marks.append(_cloud(points[end]))
+            marks.append(Outline(_cloud(), GREY, PAPER, 0.9, closed=True, origin=points[end]))
             points[end] = _towards(points[end], points[inner], 10)
         if end or two_way:
             head = arrowhead(points[end], points[inner], _HEAD, 5.5 if end else 4.6)
@@ -140,16 +148,10 @@ def _towards(start: Point, end: Point, distance: float) -> Point:
     return start[0] + across * distance, start[1] + down * distance
 
 
-def _cloud(centre: Point) -> Outline:
-    across, down = centre
-    steps = [tuple([(x + across, y + down) for x, y in step]) for step in _cloud_shape()]
-    return Outline(steps, GREY, PAPER, 0.9, closed=True)
-
-
 @cache
-def _cloud_shape() -> list[Step]:
+def _cloud() -> tuple[Step, ...]:
     corners = [(x * 0.9, y * 0.9) for x, y in (*_CLOUD, _CLOUD[0])]
-    return [(corners[0],), *(step for start, end in pairwise(corners) for step in along(Arc(start, end, 1.2))[1:])]
+    return (corners[0],), *(step for start, end in pairwise(corners) for step in along(Arc(start, end, 1.2))[1:])
 
 
 def note_marks(note: Note) -> Marks:
@@ -185,10 +187,10 @@ def _before_end(arc: Arc, distance: float) -> float:
     return max(0.0, 1 - distance / max(arc.length, 1e-9))
 
 
-def connector_marks(link: Link, colour: str, *, dashed: bool) -> list[Outline | Text]:
+def connector_marks(link: Link, arc: Arc | None, colour: str, *, dashed: bool) -> Marks:
     if len(link.points) > 2:
         steps, tip, behind = _spline(link.points), link.points[-1], link.points[-2]
-    elif arc := visible_arc(link):
+    elif arc:
         # The line stops inside the arrowhead, which it would blunt.
         share = _before_end(arc, _CONNECTOR_HEAD - 1)
         steps, tip, behind = along(Arc(arc.start, arc.at(share), arc.bend * share)), arc.end, arc.at(share)
@@ -198,7 +200,7 @@ def connector_marks(link: Link, colour: str, *, dashed: bool) -> list[Outline | 
         Outline(steps, colour, width=0.9, dashes=(3.5, 2.5) if dashed else None),
         Outline(arrowhead(tip, behind, _CONNECTOR_HEAD, 2.6), None, colour, closed=True),
     ]
-    if link.delayed and (arc := visible_arc(link)):
+    if link.delayed and arc:
         (x, y), (across, down) = arc.at(0.5), direction(arc.start, arc.end)
         for shift in (-1.7, 1.7):
             ends = [(x + shift * across - side * down, y + shift * down + side * across) for side in (-5, 5)]
@@ -206,9 +208,9 @@ def connector_marks(link: Link, colour: str, *, dashed: bool) -> list[Outline | 
     return marks
 
 
-def sign_places(link: Link) -> list[Point]:
+def sign_places(link: Link, arc: Arc | None) -> list[Point]:
     """Where the polarity may stand, the best first: beside the arrowhead, on the outside of the curve."""
-    arc = Arc(link.points[-2], link.points[-1], 0.0) if len(link.points) > 2 else visible_arc(link)
+    arc = Arc(link.points[-2], link.points[-1], 0.0) if len(link.points) > 2 else arc
     if arc is None:
         return []
     places = []

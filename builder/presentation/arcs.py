@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from itertools import pairwise
 from typing import NamedTuple
 
-from builder.presentation.view import Box, Icon, Link, Point
+from builder.presentation.view import Box, Icon, Link, Point, bounding
 
 # Beyond this bend the circle would dwarf the diagram.
 _GREATEST_BEND = 2.3
@@ -25,9 +26,10 @@ class Arc(NamedTuple):
         return math.dist(self.start, self.end) * (self.bend / math.sin(self.bend) if self.bend else 1)
 
     def at(self, share: float) -> Point:
-        (x, y), across, down = self.start, self.end[0] - self.start[0], self.end[1] - self.start[1]
-        scale = math.sin(self.bend * share) / math.sin(self.bend) if abs(self.bend) > 1e-6 else share
-        cosine, sine = math.cos(self.bend * (1 - share)), math.sin(self.bend * (1 - share))
+        (x, y), (end_x, end_y), bend = self
+        across, down = end_x - x, end_y - y
+        scale = math.sin(bend * share) / math.sin(bend) if abs(bend) > 1e-6 else share
+        cosine, sine = math.cos(bend * (1 - share)), math.sin(bend * (1 - share))
         return x + scale * (across * cosine + down * sine), y + scale * (down * cosine - across * sine)
 
 
@@ -67,11 +69,6 @@ def angle_for(source: Icon, target: Icon, bend: float) -> float:
     return round(angle, 3) % 360
 
 
-def _box_covers(symbol: Icon, point: Point, margin: float) -> bool:
-    across, down = abs(point[0] - symbol.x), abs(point[1] - symbol.y)
-    return across < symbol.width / 2 + margin and down < symbol.height / 2 + margin
-
-
 def visible_arc(link: Link) -> Arc | None:
     """The part of the connector between the edges of its symbols, if they leave room for one."""
     source, target = link.source, link.target
@@ -84,17 +81,23 @@ def visible_arc(link: Link) -> Arc | None:
 
 def course_boxes(link: Link) -> list[Box]:
     """Small boxes that together cover the connector."""
+    return [bounding(piece).grown(1) for course in _courses(link) for piece in pairwise(course)]
+
+
+def course_bounds(links: list[Link]) -> list[Box]:
+    """Fewer boxes, which reach as far as those."""
+    return [bounding(course).grown(1) for link in links for course in _courses(link)]
+
+
+def _courses(link: Link) -> Iterator[list[Point]]:
     if len(link.points) > 2:
         # The smooth curve through the points strays to either side of the straight lines between them.
         arcs = [Arc(start, end, bend) for start, end in pairwise(link.points) for bend in (-0.3, 0, 0.3)]
     else:
         arcs = [arc] if (arc := visible_arc(link)) else []
-    boxes: list[Box] = []
     for arc in arcs:
         count = min(int(arc.length / _PIECE) + 1, _MOST_PIECES)
-        points = [Box.at(*arc.at(piece / count), 2, 2) for piece in range(count + 1)]
-        boxes += map(Box.around, pairwise(points))
-    return boxes
+        yield [arc.at(piece / count) for piece in range(count + 1)]
 
 
 def _edge(arc: Arc, symbol: Icon, inside: float, outside: float, margin: float) -> float:
@@ -105,9 +108,12 @@ def _edge(arc: Arc, symbol: Icon, inside: float, outside: float, margin: float) 
             return outside
         share = math.asin(radius / length * math.sin(arc.bend)) / arc.bend if arc.bend else radius / length
         return abs(inside - share)
+    across, down = symbol.width / 2 + margin, symbol.height / 2 + margin
     for _ in range(14):
         middle = (inside + outside) / 2
-        inside, outside = (middle, outside) if _box_covers(symbol, arc.at(middle), margin) else (inside, middle)
+        x, y = arc.at(middle)
+        is_covered = abs(x - symbol.x) < across and abs(y - symbol.y) < down
+        inside, outside = (middle, outside) if is_covered else (inside, middle)
     return outside
 
 

@@ -24,11 +24,13 @@ _LABEL_GAP, _VALVE_GAP = 2.5, 4.5
 
 
 @lru_cache(maxsize=1000)
-def _direction(side: str, angle: float | None) -> Point:
+def _directions(side: str, angle: float | None) -> tuple[Point, Point]:
+    """From a symbol to its label, and from there to the label's middle: away from the sides, a corner lies nearest."""
     if side == "center":
-        return 0.0, 0.0
+        return (0.0, 0.0), (0.0, 0.0)
     radians = math.radians(SIDES[side] if angle is None else angle)
-    return round(math.cos(radians), 6), round(-math.sin(radians), 6)
+    across, down = round(math.cos(radians), 6), round(-math.sin(radians), 6)
+    return (across, down), (max(-1, min(1, 2.5 * across)), max(-1, min(1, 2.5 * down)))
 
 
 class Box(NamedTuple):
@@ -76,7 +78,8 @@ class Box(NamedTuple):
 
 
 def bounding(points: Iterable[Point]) -> Box:
-    return Box.around(Box(*point, *point) for point in points)
+    xs, ys = zip(*points)
+    return Box(min(xs), min(ys), max(xs), max(ys))
 
 
 @dataclass(eq=False, slots=True)
@@ -127,7 +130,7 @@ class Icon:
     @property
     def label_direction(self) -> Point:
         """Which way the label lies from the symbol: each part is from -1 to 1."""
-        return _direction("center" if self.shape == "name_only" else self.label_side, self.label_angle)
+        return _directions("center" if self.shape == "name_only" else self.label_side, self.label_angle)[0]
 
     @property
     def label_box(self) -> Box:
@@ -135,9 +138,7 @@ class Icon:
 
     def label_box_at(self, side: str, angle: float | None) -> Box:
         width, height = extent(self.lines, self.font_size)
-        across, down = _direction("center" if self.shape == "name_only" else side, angle)
-        # Away from the four sides, it is a corner of the label that lies nearest.
-        shift_x, shift_y = max(-1, min(1, 2.5 * across)), max(-1, min(1, 2.5 * down))
+        (across, down), (shift_x, shift_y) = _directions("center" if self.shape == "name_only" else side, angle)
         if self.shape == "rectangle":
             across, down = shift_x, shift_y
         gap = _VALVE_GAP if self.kind == "flow" else _LABEL_GAP

@@ -57,7 +57,8 @@ def update_element(element: Element, variable: Variable, context: Context) -> No
             element.attrib.pop(name, None)
         elif before.get(name) != after.get(name):
             element.set(name, after.get(name))
-    changed = {name for name in {*map(tag, before), *map(tag, after)} if _texts(before, name) != _texts(after, name)}
+    names = set() if etree.tostring(before) == etree.tostring(after) else {*map(tag, before), *map(tag, after)}
+    changed = {name for name in names if _texts(before, name) != _texts(after, name)}
     # A file may give one equation per element with no <element>, or a leak's fraction inside <leak>.
     lists_equations = variable.dimensions and len(children(element, "eqn")) > 1
     if lists_equations or any(leak.text for leak in children(element, "leak")):

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -24,7 +23,7 @@ from builder.equations.intervals import (
     through_curve,
     unknown,
 )
-from builder.errors import ModelError, ModelWarning
+from builder.errors import ModelError, diverted_warnings
 from builder.model.scopes import Scope
 from builder.model.structure import has_curve
 from builder.model.variables import Definition, Flow, Stock, Variable
@@ -77,7 +76,7 @@ class Polarities:
         model, scopes = self.scope.root.model, (self.scope, *self.scope.children.values())
         labels = [own.label_of(variable) for own in scopes for variable in own.model if not variable.standalone]
         try:
-            with warnings.catch_warnings(action="ignore", category=ModelWarning):
+            with diverted_warnings():
                 simulation = Simulation(model, None, RunSettings(seed=model.seed or 1), variables=labels)
                 if len(simulation.times) * len(simulation.columns) > _MOST_NUMBERS:
                     return {}

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import re
 import warnings
+import zlib
 from pathlib import Path
 
 import matplotlib
@@ -54,11 +55,13 @@ def _print(scene: Scene, file: Path) -> None:
             figure.savefig(file, facecolor=PAPER, metadata={"CreationDate": None, "Title": printable(scene.title)})
         else:
             dpi = min(_DPI, math.sqrt(_MOST_PIXELS / (width * height)), _LONGEST_SIDE / max(width, height))
-            figure.savefig(file, facecolor=PAPER, dpi=dpi)
+            # Most of a diagram is blank, so a search for runs alone packs it about as well, in two thirds of the time.
+            figure.savefig(file, facecolor=PAPER, dpi=dpi, pil_kwargs={"compress_type": zlib.Z_RLE})
 
 
 def _outline(outline: Outline, scale: float) -> patches.PathPatch:
-    points = [point for step in outline.steps for point in step]
+    across, down = outline.origin or (0, 0)
+    points = [(x + across, y + down) for step in outline.steps for x, y in step]
     codes = [path.Path.CURVE4 if len(step) == 3 else path.Path.LINETO for step in outline.steps for _ in step]
     codes[0] = path.Path.MOVETO
     if outline.closed:

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator
 
 import pandas as pd
 
+from builder.collector import paused_collector
 from builder.drawing.pages import Pages
 from builder.drawing.scene import PAPER, Group, Outline, Scene, Text, rounded
 from builder.edits.differences.comparison import Change, Comparison
@@ -40,11 +41,12 @@ def write_page(
     removed = [change for change in changes if change.change == "removed"]
     others = [change for change in changes if change.change != "removed"]
     for heading, root, own in (("The changes on the diagram", new, others), ("What was removed", old, removed)):
-        if scenes := list(_marked_pages(root, own)):
-            page.heading(heading)
-        for title, scene in scenes:
-            page.heading(title, level=3)
-            page.drawing(scene)
+        with paused_collector():
+            if scenes := list(_marked_pages(root, own)):
+                page.heading(heading)
+            for title, scene in scenes:
+                page.heading(title, level=3)
+                page.drawing(scene)
     page.save(path)
 
 

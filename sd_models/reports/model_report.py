@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import Unpack
 
+from builder.collector import paused_collector
 from builder.errors import ModelError, counted, warn
 from builder.files import PathLike, as_path, guarding_inputs, refuse_overwriting
 from builder.model.targets import Names, Targets, as_names
@@ -69,6 +70,11 @@ def write_report(request: Request, path: PathLike) -> None:
     refuse_overwriting(path, request.model.input_files)
     if as_path(path).suffix.lower() not in (".html", ".htm"):
         raise ModelError("a report is a web page: end its name with .html", file=path)
+    with paused_collector():
+        _page(request).save(path)
+
+
+def _page(request: Request) -> Page:
     model = request.model
     with collected_warnings() as raised, guarding_inputs(request.files) as files:
         simulation = Simulation(model, request.overrides, request.settings, times="final")
@@ -94,7 +100,7 @@ def write_report(request: Request, path: PathLike) -> None:
     checks.add_to(page)
     page.heading("To repeat this")
     add_provenance(page, request, files)
-    page.save(path)
+    return page
 
 
 def _overview(request: Request, simulation: Simulation) -> Iterator[tuple[str, str]]:

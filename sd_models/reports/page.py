@@ -16,7 +16,6 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from builder.collector import paused_collector
 from builder.drawing.pages import Pages
 from builder.drawing.scene import Scene
 from builder.drawing.svg import to_svg
@@ -120,7 +119,6 @@ class Page:
     def drawing(self, scene: Scene) -> None:
         self._parts.append(_drawing(scene))
 
-    @paused_collector()
     def model(self, model: Model) -> None:
         """The diagram and the equations. Each module has its own, folded."""
         root = Scope.of(model)

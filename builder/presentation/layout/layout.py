@@ -9,7 +9,7 @@ from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
-from builder.presentation.arcs import bend_plainly, course_boxes
+from builder.presentation.arcs import bend_plainly, course_bounds
 from builder.presentation.layout.chains import Pipe, StockChain, find_chains, lay_chain
 from builder.presentation.layout.pipes import PipeRouter, run_length
 from builder.presentation.layout.search import Search, rough_layout
@@ -77,7 +77,7 @@ def _lay_out_sectors(structure: Structure, effort: Thoroughness) -> View:
 
 def _boxed(view: View, title: str) -> View:
     if title:
-        box = Box.around([view.bounds(), *(box for link in view.links for box in course_boxes(link))]).grown(14)
+        box = Box.around([view.bounds(), *course_bounds(view.links)]).grown(14)
         right = max(box.right, box.left + extent((title,), FONT_SIZE)[0] * 1.15 + 12)
         # On the grid that `pack` keeps to, so that the boxes line up.
         edges = (10 * round(edge / 10) for edge in (box.left, box.top - 16, right, box.bottom))

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from itertools import chain
+
 import numpy as np
 
 from builder.presentation.view import Box
@@ -26,13 +28,17 @@ def through(start: np.ndarray, end: np.ndarray, centre: np.ndarray, half: np.nda
     return near & (abs(cross(way, gap)) < half.real * down + half.imag * across)
 
 
+def _edges(boxes: list[Box]) -> np.ndarray:
+    return np.fromiter(chain.from_iterable(boxes), float).reshape(-1, 4)
+
+
 def centre_and_half(boxes: list[Box]) -> tuple[np.ndarray, np.ndarray]:
-    corners = np.array(boxes, dtype=float).reshape(-1, 4).view(complex)
+    corners = _edges(boxes).view(complex)
     return (corners[:, 0] + corners[:, 1]) / 2, (corners[:, 1] - corners[:, 0]) / 2
 
 
-def inside(points: np.ndarray, boxes: list[Box], margin: float) -> np.ndarray:
-    """Whether each point is in each box, along a new last axis."""
-    left, top, right, bottom = np.array(boxes, dtype=float).reshape(-1, 4).T
-    x, y = points.real[..., None], points.imag[..., None]
+def inside(paths: np.ndarray, boxes: list[Box], margin: float) -> np.ndarray:
+    """Whether each box holds each point of the paths, by box, path and point."""
+    left, top, right, bottom = _edges(boxes).T[..., None, None]
+    x, y = paths.real.copy(), paths.imag.copy()
     return (x > left - margin) & (x < right + margin) & (y > top - margin) & (y < bottom + margin)

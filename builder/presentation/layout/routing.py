@@ -22,9 +22,12 @@ _SHARES = np.linspace(0, 1, 33)
 _STRUCK_THROUGH, _CORNER, _COSTLY = 4.0, 0.4, 1.1
 
 
-def _samples(link: Link, bends: np.ndarray) -> np.ndarray:
-    """Points along the link for each bend."""
-    start, end = complex(link.source.x, link.source.y), complex(link.target.x, link.target.y)
+def paths_of(links: list[Link], bends: np.ndarray | None = None) -> np.ndarray:
+    """Points along each link as it is, or along one link for each of the `bends`."""
+    if bends is None:
+        bends = np.array([0 if own.angle is None else bend_at(own.source, own.target, own.angle) for own in links])
+    start = np.array([complex(link.source.x, link.source.y) for link in links])[:, None]
+    end = np.array([complex(link.target.x, link.target.y) for link in links])[:, None]
     bend = np.where(abs(bends) < 1e-4, 1e-4, bends)[:, None]
     return start + (end - start) * np.sin(bend * _SHARES) / np.sin(bend) * np.exp(-1j * bend * (1 - _SHARES))
 
@@ -36,9 +39,7 @@ class Router:
         self.links, self.space = links, space
         self.alike: dict[Link | Icon, Sequence] = {member: group for group in alike for member in group}
         self.rows = {link: row for row, link in enumerate(links)}
-        bends = [0 if own.angle is None else bend_at(own.source, own.target, own.angle) for own in links]
-        paths = [_samples(link, np.array([bend]))[0] for link, bend in zip(links, bends)]
-        self.paths = np.array(paths).reshape(-1, len(_SHARES))
+        self.paths = paths_of(links)
         self.links_of: dict[Icon, list[Link]] = {}
         for link in links:
             for end in (link.source, link.target):
@@ -79,14 +80,14 @@ class Router:
         costs = np.array([_CORNER * (angle is not None) for _, angle in places])
         for member in self._group(symbol):
             hits = inside(self.paths, [member.label_box_at(*place) for place in places], 3)
-            costs += hits.any(1).sum(0) + 0.05 * hits.sum((0, 1))
+            costs += hits.any(2).sum(1) + 0.05 * hits.sum((1, 2))
         self._put_label(symbol, places[int(np.argmin(np.round(costs, 4)))])
 
     def _group(self, member: Link | Icon) -> Sequence:
         return self.alike.get(member, (member,))
 
     def _through_label(self, symbol: Icon) -> list[Link]:
-        links = [self.links[row] for row in np.flatnonzero(inside(self.paths, [symbol.label_box], 1).any((1, 2)))]
+        links = [self.links[row] for row in np.flatnonzero(inside(self.paths, [symbol.label_box], 1)[0].any(1))]
         return links if symbol.shape == "circle" else [own for own in links if symbol not in (own.source, own.target)]
 
     def _clear_label(self, symbol: Icon, movable: set[Link]) -> None:
@@ -132,7 +133,7 @@ class Router:
         source, target = link.source, link.target
         angles = np.round(bearing(source, target.x, target.y) + _TURNS, 2) % 360
         bends = np.array([bend_at(source, target, angle) for angle in angles.tolist()])
-        paths = _samples(link, bends)
+        paths = paths_of([link], bends)
         window = Box(paths.real.min(), paths.imag.min(), paths.real.max(), paths.imag.max())
         costs = abs(abs(bends) - 0.3) * (0.5 + abs(paths[0, -1] - paths[0, 0]) / 400) + self._inwards(link, paths)
         return (
@@ -157,14 +158,15 @@ class Router:
             return {"body": 0, "label": label, "pipe": 2}.get(item.part, _STRUCK_THROUGH)
 
         items = self.space.touching(window.grown(5))
-        shown = ~inside(paths, [link.source.box, link.target.box], 0).any(2, keepdims=True)
+        shown = ~inside(paths, [link.source.box, link.target.box], 0).any(0)
         hits, grazes = (inside(paths, [item.box for item in items], margin) & shown for margin in (3, 7))
         # A link that sets out under a pipe would seem to come from the pipe.
-        hidden = (hits[:, :8] & np.array([item.part == "pipe" for item in items], dtype=bool)).any((1, 2))
-        return ((hits.any(1) + 0.1 * grazes.sum(1)) * np.array([weight(item) for item in items])).sum(1) + hidden
+        hidden = hits[[at for at, item in enumerate(items) if item.part == "pipe"], :, :8].any((0, 2))
+        weights = np.array([weight(item) for item in items])[:, None]
+        return ((hits.any(2) + 0.1 * grazes.sum(2)) * weights).sum(0) + hidden
 
     def _tangles(self, link: Link, paths: np.ndarray, window: Box) -> np.ndarray:
-        near = np.asarray(inside(self.paths, [window], 5).any((1, 2)))
+        near = np.asarray(inside(self.paths, [window], 5)[0].any(1))
         near[self.rows[link]] = False
         own, others = paths[:, ::4], self.paths[near, ::4]
         crossed = crossings(own[:, :-1, None], own[:, 1:, None], others[:, :-1].ravel(), others[:, 1:].ravel())

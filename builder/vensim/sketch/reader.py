@@ -14,7 +14,7 @@ from builder.model.data import ModelData
 from builder.model.scopes import Scope
 from builder.model.structure import structure_of
 from builder.names import printable
-from builder.presentation.arcs import course_boxes, take_off_angle
+from builder.presentation.arcs import course_bounds, take_off_angle
 from builder.presentation.data import Deferred, Presentation, StoredDiagram
 from builder.presentation.interface import Interface
 from builder.presentation.structure import Node, Structure, Thoroughness
@@ -122,7 +122,7 @@ def _other_variables(sheet: View, structure: Structure) -> View:
 
 def _append(sheet: View, view: View, title: str) -> None:
     """Set a view below the others, in a frame."""
-    boxes = view.panels + [box for link in view.links for box in course_boxes(link)]
+    boxes = view.panels + course_bounds(view.links)
     if view.symbols or view.notes:
         boxes.append(view.bounds())
     if boxes:

@@ -10,7 +10,7 @@ from builder.model.scopes import Scope
 from builder.model.structure import flow_ends, nodes_of
 from builder.model.views import Views
 from builder.names import key, split_reference, unquote
-from builder.presentation.arcs import course_boxes
+from builder.presentation.arcs import course_bounds
 from builder.presentation.charts import CHART_SIZE
 from builder.presentation.structure import Node, module_node
 from builder.presentation.view import Box, Note, Point, View
@@ -192,7 +192,7 @@ def _write_first_charts(writer: PageWriter, scope: Scope, view: View) -> None:
         for chart in stacked:
             add_chart(pad, chart)
     if not charts and scope.parent is None and (automatic := automatic_charts(scope)):
-        courses = [box for link in view.links for box in course_boxes(link)]
+        courses = course_bounds(view.links)
         box = Box.around([view.bounds(), *(frame.box for frame in view.frames), *courses])
         x, y = (_MARGIN, box.bottom + _MARGIN) if box.width > box.height else (box.right + _MARGIN, _MARGIN)
         pad = _add_pad(writer.element, x, y)

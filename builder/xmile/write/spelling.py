@@ -11,6 +11,10 @@ from collections.abc import Hashable, Iterator
 from html import unescape
 from typing import NamedTuple
 
+from lxml import etree
+
+from builder.xmile.document import parse_document
+
 _ATTRIBUTE = re.compile(r"""([^\s=<>/]++)\s*=\s*("[^"]*"|'[^']*')""")
 # An element that holds only text, or else one tag, comment or stretch of text; with the space before it.
 _PART = re.compile(
@@ -53,6 +57,13 @@ def spelt_like(original: bytes, saved: bytes) -> bytes:
             space = f"\n{indent}" if "\n" in part.space else part.space
             pieces.append((space + part.text).replace("\n", newline))
     return "".join(pieces).encode("utf-8")
+
+
+def unspelt(document: bytes) -> list[object]:
+    """Equal for two documents that differ in nothing but spelling."""
+    root = parse_document(document)
+    etree.indent(root)
+    return [(part.tag, sorted(part.items()), len(part), part.text, part.tail) for part in root.iter()]
 
 
 def _parts(document: str) -> Iterator[_Part]:

@@ -7,6 +7,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+from builder.collector import paused_collector
 from builder.edits.differences.comparison import Comparison
 from builder.edits.journal import EDITING
 from builder.errors import ModelError, counted, listed
@@ -188,10 +189,11 @@ class Editor:
                 raise ModelError("not saved, since the file has changed on disk; first choose which version to keep")
         reading = self._as_it_was_read(file)
         if reading is None:
-            reading = file.rendered(model)
-            if self.file.can_be_saved_over:
-                reading = file.respelt(reading, self.file)
-            self.notes = saving_notes(model, reading.model)
+            with paused_collector():
+                reading = file.rendered(model)
+                if self.file.can_be_saved_over:
+                    reading = file.respelt(reading, self.file)
+                self.notes = saving_notes(model, reading.model)
         expected = self._accepted[OWN] if name is None else ABSENT
         if reading.content.marks[OWN] != expected:
             if expected != ABSENT and (self._written is None or self._written.marks[OWN] != expected):

@@ -18,7 +18,7 @@ from builder.model.scopes import Scope
 from builder.public_model import Model
 from builder.xmile.read.reader import read_xmile
 from builder.xmile.write.module_files import linked_modules, with_links
-from builder.xmile.write.spelling import spelt_like
+from builder.xmile.write.spelling import spelt_like, unspelt
 from builder.xmile.write.stella_form import stella_form
 from builder.xmile.write.writer import to_xmile
 from sd_models.files import XMILE_SUFFIXES, load, save
@@ -125,11 +125,11 @@ class ModelFile:
                 raise ModelError(f"the saved file would not open again; undo what led to this: {error}") from None
 
     def respelt(self, reading: Reading, original: ModelFile) -> Reading:
-        """With the `original` file's own spelling of what has not changed, if that reads as the same model."""
+        """With the `original` file's own spelling of what has not changed, if that is the same XML."""
         with suppress(ModelError):
             data = spelt_like(read_bytes(original.path), reading.content.data)
-            if data != reading.content.data and (respelt := self.read_as(data)).model == reading.model:
-                return respelt
+            if data != reading.content.data and unspelt(data) == unspelt(reading.content.data):
+                return self.read_as(data)
         return reading
 
     def write(self, data: bytes, expected: str) -> None:

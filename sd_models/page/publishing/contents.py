@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -60,7 +61,6 @@ def page_contents(model: Model, choices: Choices) -> Contents:
     described = describe_model(page, charts)
     described |= _controls(page, described, choices.controls)
     inputs, curves = ([control["name"] for control in described[kind]] for kind in ("sliders", "curves"))
-    program = page_program(page.steering, inputs, curves)
     of_run = [*map(str, page.steering.warnings), *_try_run(page)]
     if notes := take_notes(described):
         warn("\n  ".join(["the page differs from the model's own graphs and interface, and does not say so:", *notes]))
@@ -73,15 +73,16 @@ def page_contents(model: Model, choices: Choices) -> Contents:
         "fixedSpecs": True,
         "warnings": warnings_for_readers(model, of_run, equations=choices.equations),
     }
-    answers = {
-        "model": described,
-        "variables": _describe_variables(page, set(curves)),
-        "sweep": describe_for_sweep(page, inputs),
-    }
+    with ThreadPoolExecutor(1) as pool:
+        # LLVM leaves Python free to draw the diagrams meanwhile.
+        program = pool.submit(page_program, page.steering, inputs, curves)
+        variables = _describe_variables(page, set(curves))
+        diagrams = [_describe_views(page, scope) for scope in page.root.all_scopes()]
+    answers = {"model": described, "variables": variables, "sweep": describe_for_sweep(page, inputs)}
     _cut_paths(answers)
     if not choices.equations:
         _leave_out_equations(answers)
-    return Contents(answers, [_describe_views(page, scope) for scope in page.root.all_scopes()], program)
+    return Contents(answers, diagrams, program.result())
 
 
 def has_name(model: Model) -> bool:

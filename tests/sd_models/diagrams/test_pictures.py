@@ -1,3 +1,4 @@
+import re
 import warnings
 from pathlib import Path
 
@@ -70,6 +71,17 @@ def test_the_three_formats_show_one_scene(tmp_path):
     x, y = map(float, box.get("d")[1:].split("L")[0].split(","))
     colour = pixels[int((y + 4 - top) / height * len(pixels)), int((x + 4 - left) / width * pixels.shape[1]), :3]
     assert "#" + bytes(np.round(255 * colour).astype("uint8")).hex().upper() == box.get("fill")
+
+
+def test_a_converter_is_a_closed_circle_within_the_picture():
+    model = sd.Model()
+    model.converter("x", 1)
+    picture = sd.diagram(model)
+    centre, start, *curves = re.split("[mc]", groups(picture)["x"].find("{*}path").get("d").strip("MZ"))
+    centre, *steps = (complex(*map(float, own.split()[-1].split(","))) for own in (centre, start, *curves))
+    assert np.cumsum(steps) == pytest.approx([-9, -9j, 9, 9j, -9])
+    left, top, width, _ = map(float, etree.fromstring(picture.svg).get("viewBox").split())
+    assert (centre.real, centre.imag) == pytest.approx((left + width / 2, top + 12 + 9), abs=1)
 
 
 def test_each_kind_of_stock_and_converter_has_its_own_mark():

@@ -10,13 +10,15 @@ import numpy as np
 import pytest
 
 import sd_models as sd
-from builder.drawing.pages import tidy
+from builder.drawing.pages import _Passing, tidy
 from builder.model.scopes import Scope
 from builder.model.views import Views
 from builder.presentation.arcs import visible_arc
 from builder.presentation.data import Presentation
 from builder.presentation.layout.layout import lay_out
+from builder.presentation.layout.routing import paths_of
 from builder.presentation.structure import Thoroughness
+from builder.presentation.view import Box
 
 EXAMPLES = Path(__file__).parents[4] / "examples"
 WORDS = ["rate", "of", "juvenile", "mortality", "K", "share", "immunisation", "WWW", "狐狸", "x"]
@@ -90,6 +92,19 @@ def test_random_models_have_no_overlaps_and_lose_no_link(effort, size, seeds):
         assert view.bounds().left >= 0 and view.bounds().top >= 0
         tidy(view)
         assert overlaps(view) == []
+
+
+def test_the_connectors_through_a_box_are_those_that_a_full_search_finds():
+    view, chance = layout_of(random_model(0, 100), Thoroughness.QUICK), random.Random(0)
+    view.shift(-300, -300)
+    passing, paths, counts = _Passing(view.links), paths_of(view.links), []
+    x, y = paths.real, paths.imag
+    for icon in view.symbols:
+        left, top, right, bottom = box = Box.at(icon.x + 20, icon.y, chance.uniform(5, 90), chance.uniform(5, 130))
+        near = ((x > left - 3) & (x < right + 3) & (y > top - 3) & (y < bottom + 3)).any(1)
+        counts.append((near & (x.min(1) < right) & (x.max(1) > left) & (y.min(1) < bottom) & (y.max(1) > top)).sum())
+        assert passing.count(box) == counts[-1]
+    assert max(counts) > 2
 
 
 def test_a_chain_is_one_straight_row_in_the_order_of_its_flows():

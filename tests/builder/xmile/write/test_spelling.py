@@ -5,7 +5,7 @@ import random
 import pytest
 from lxml import etree
 
-from builder.xmile.write.spelling import spelt_like
+from builder.xmile.write.spelling import spelt_like, unspelt
 
 TEXTS = ["", "a", "a &amp; b", "a &#38; b", "x &gt; 1", "x > 1", " é ", "1\r\n2", "<![CDATA[<a b='1'>]]>"]
 ATTRIBUTES = ["", ' x="1"', " x = '1'", ' x="1" y="a/>b"', " y='a/>b'\r\n x='1'", ' x="&quot;"', " x='\"'"]
@@ -35,3 +35,18 @@ def test_another_spelling_never_changes_the_meaning(seed):
         root.insert(0, etree.fromstring(element(chance, 1)))
         saved = etree.tostring(root, xml_declaration=True, encoding="utf-8")
         assert meaning(spelt_like(original, saved)) == meaning(saved)
+
+
+@pytest.mark.parametrize(
+    ("text", "is_same"),
+    [
+        ("\r\n  <a y='2' x='1'>p &#62; q</a>\r\n  <b></b>\r\n", True),
+        ('<a x="1" y="3">p > q</a><b/>', False),
+        ('<a x="1" y="2">p  > q</a><b/>', False),
+        ('<a x="1" y="2">p > q<b/></a>', False),
+        ('<a x="1" y="2">p > q</a>r<b/>', False),
+    ],
+)
+def test_only_spelling_is_taken_out(text, is_same):
+    one, other = (f"<xmile xmlns:own='relative'>{own}</xmile>" for own in ('<a x="1" y="2">p > q</a><b/>', text))
+    assert (unspelt(one.encode()) == unspelt(other.encode())) == is_same
