@@ -9,7 +9,7 @@ from typing import NamedTuple
 from builder.edits.declaring import valid_name
 from builder.equations import tree
 from builder.equations.tree import Expression
-from builder.errors import Fault, ModelError
+from builder.errors import Fault, ModelError, Remark
 from builder.linked_files import LinkFinder
 from builder.model.data_rules import NOT_AVAILABLE, Rule
 from builder.model.variables import Place, Variable
@@ -127,7 +127,7 @@ class FileContext:
         if key(name) not in RESERVED and not (called and key(name) in _CALLED):
             return valid_name(name)
         renamed = self.fresh(f"{name} variable")
-        self.warn(f"the name is that of a builtin, so here it is '{renamed}'", name)
+        self.warn(Remark(f"the name is that of a builtin, so here it is '{renamed}'"), name)
         return renamed
 
 

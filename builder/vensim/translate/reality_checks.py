@@ -10,7 +10,7 @@ from urllib.parse import unquote
 from builder.equations import tree
 from builder.equations.equation import Equation
 from builder.equations.tree import Expression
-from builder.errors import ModelError, located
+from builder.errors import ModelError, Remark, located
 from builder.model.expectations import Expectation
 from builder.names import element_label, key
 from builder.portable.expectations import from_json
@@ -41,7 +41,7 @@ def read_reality_checks(section: SectionContext) -> None:
             found += list(_expectations(section, check))
         except ModelError as error:
             cause = f"this Reality Check cannot be tested: {error.faults[0].cause}"
-            section.file.warn(cause, check.name)
+            section.file.warn(Remark(cause), check.name)
             found.append(Expectation(check.name, Equation(f"{{{check.text.strip()}}}"), "all").untestable(cause))
     section.model.replace_fields(expectations=tuple(found))
 

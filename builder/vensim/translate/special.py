@@ -5,7 +5,7 @@ from __future__ import annotations
 from builder import limits
 from builder.equations import tree
 from builder.equations.tree import Expression, if_then_else
-from builder.errors import ModelError
+from builder.errors import ModelError, Remark
 from builder.model.variables import Converter
 from builder.vensim.parse.syntax import LookupPoints, QuotedText, VensimName
 from builder.vensim.translate import aggregates, data_equations, draws, vectors
@@ -102,7 +102,7 @@ def _message(at: VensimTranslator, name: str, message: Expression, display: Expr
         text = message.value
     if text is None:
         raise ModelError("MESSAGE needs a text in single quotes, or the name of one")
-    at.warn(f"a run shows no messages; MESSAGE gives 1 at the times when Vensim would show '{text}'")
+    at.warn(Remark(f"a run shows no messages; MESSAGE gives 1 at the times when Vensim would show '{text}'"))
     return at.section.file.library.call(name, MESSAGE, [at.translate(display)])
 
 
