@@ -43,6 +43,8 @@ def _find_delimiter(text: str) -> str:
     lines = [line[:20_000] for line in lines]
     if _is_one_column_with_decimal_commas(lines):
         return ";"
+    if all(line.count(",") > 1 for line in lines) and [mark for mark in _DELIMITERS if mark in text] == [","]:
+        return ","
     votes: Counter[str] = Counter()
     for line in lines:
         scores = {delimiter: _score(line, delimiter) for delimiter in _DELIMITERS}

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from itertools import chain
 
 from builder.errors import ModelError
 
@@ -52,40 +53,35 @@ def is_number(text: str) -> bool:
 def read_numbers(rows: Rows, delimiter: str = "", decimal_mark: str | None = None) -> Rows:
     """Trim each text, and turn it into a number where it is one. The whole table decides what 1,234 means."""
     marks: set[str] = set()
-    undecided: list[tuple[int, int, str]] = []
+    undecided: dict[str, str] = {}
     # Most cells of a large table repeat an earlier one.
-    known: dict[str, Cell] = {}
-    for at, row in enumerate(rows):
-        for column, cell in enumerate(row):
-            if not isinstance(cell, str):
-                continue
-            if cell in known:
-                row[column] = known[cell]
-                continue
-            text = (cell if cell.isprintable() else _INVISIBLE.sub("", cell)).strip()
-            if _EITHER_WAY.fullmatch(text):
-                undecided.append((at, column, text))
-                continue
-            if (value := number(text)) is not None:
-                row[column] = value
-                if "." in text or "," in text:
-                    marks.add(".")
-            elif (value := number(text, ",")) is not None:
-                row[column] = value
-                if "." in text or "," in text:
-                    marks.add(",")
-            else:
-                # An apostrophe in front is how CSV keeps such text from a spreadsheet's formulas.
-                row[column] = text[1:] if text.startswith(("'=", "'+", "'-", "'@")) else text or None
-            known[cell] = row[column]
-    for at, column, text in undecided:
+    known: dict[Cell, Cell] = {}
+    for cell in dict.fromkeys(chain.from_iterable(rows)):
+        if not isinstance(cell, str):
+            continue
+        text = (cell if cell.isprintable() else _INVISIBLE.sub("", cell)).strip()
+        if _EITHER_WAY.fullmatch(text):
+            undecided[cell] = text
+        elif (value := number(text)) is not None:
+            known[cell] = value
+            if "." in text or "," in text:
+                marks.add(".")
+        elif (value := number(text, ",")) is not None:
+            known[cell] = value
+            if "." in text or "," in text:
+                marks.add(",")
+        else:
+            # An apostrophe in front is how CSV keeps such text from a spreadsheet's formulas.
+            known[cell] = text[1:] if text.startswith(("'=", "'+", "'-", "'@")) else text or None
+    for cell, text in undecided.items():
         mark = _decimal_mark("," if "," in text else ".", marks, delimiter) or decimal_mark
         if mark is None:
+            at, column = next((at, row.index(cell)) for at, row in enumerate(rows) if cell in row)
             fix = "write it with no thousands separator, or with one more decimal"
             cause = f"cell {cell_name(at, column)}: '{text}' could hold a decimal mark or a thousands separator; {fix}"
             raise ModelError(cause, line=at + 1)
-        rows[at][column] = number(text, mark)
-    return rows
+        known[cell] = number(text, mark)
+    return [list(map(known.get, row, row)) for row in rows]
 
 
 def _decimal_mark(own: str, marks: set[str], delimiter: str) -> str | None:

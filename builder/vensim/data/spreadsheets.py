@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass
 from functools import cache
@@ -68,19 +68,16 @@ class Spreadsheets:
             xs = list(takewhile(_is_number, xs))
         # The places of the numbers among the xs, in rising order of x.
         places = sorted((place for place, at in enumerate(xs) if _is_number(at)), key=cast(list[float], xs).__getitem__)
-        texts = (
-            y
-            for line in lines
-            if str in map(type, line)
-            for at, y in zip(xs, line)
-            if _is_number(at) and isinstance(y, str)
-        )
+        # Most series of a large table repeat an earlier one.
+        rows = list(map(tuple, lines))
+        series = {line: [place for place in places if _is_number(line[place])] for line in dict.fromkeys(rows)}
+        texts = (y for line in series for at, y in zip(xs, line) if isinstance(y, str) and _is_number(at))
         if unread := [text for text in texts if any(map(str.isdigit, text))]:
             self.warn(str(sheet.fault(f"the series at '{cell}' skip what is not a number: {listed(unread, 3)}")))
-        series = [[place for place in places if _is_number(line[place])] for line in lines]
-        if len(series) < count or not all(series):
+        if len(rows) < count or not all(series.values()):
             raise sheet.fault(f"there are no numbers at '{cell}' against '{x}'")
-        return [Curve(_at(xs, kept), _at(line, kept)) for line, kept in zip(lines, series)]
+        curves = {line: Curve(_at(xs, kept), _at(line, kept)) for line, kept in series.items()}
+        return [curves[line] for line in rows]
 
     def subscripts(self, file: str, tab: str, firstcell: str, lastcell: str, prefix: str) -> list[str]:
         sheet, corner, last = self._sheet(file, tab), _corner(firstcell.strip()), lastcell.strip()
@@ -147,7 +144,7 @@ def _defined_names(path: Path) -> dict[tuple[str, str], str]:
         return {(home, name.casefold()): area.value for home, at in owners for name, area in at.defined_names.items()}
 
 
-def _at(line: list[Cell], places: list[int]) -> Iterator[Any]:
+def _at(line: Sequence[Cell], places: list[int]) -> Iterator[Any]:
     return map(line.__getitem__, places)
 
 

@@ -108,7 +108,7 @@ def _helper_terms(at: VensimTranslator, marked: Sequence[str], term: Term) -> Ex
     inner = replace(corner, left=(*kept, *marked))
 
     def make(name: str) -> Variable:
-        written = tabulate(inner, axes, lambda bound, _: Translated(Definition(Equation.of(term(bound)))))
+        written = tabulate(inner, axes, lambda bound: Translated(Definition(Equation.of(term(bound)))))
         return Converter(name=name, **definition_fields(axes, written))
 
     name = section.helper(purpose, f"{at.owner} terms", make)

@@ -27,7 +27,7 @@ from builder.vensim.translate.expressions import VensimTranslator, covered_eleme
 from builder.vensim.translate.flows import FlowFinder
 from builder.vensim.translate.reality_checks import read_reality_checks
 from builder.vensim.translate.special import SPECIAL_FUNCTIONS
-from builder.vensim.translate.tabulation import Translated, definition_fields, tabulate
+from builder.vensim.translate.tabulation import Translated, defined, definition_fields, tabulate, tabulate_list
 from builder.vensim.translate.vectors import apply_shift
 
 
@@ -86,21 +86,19 @@ class SectionConverter(SectionContext):
         for component in components:
             self.line = component.line
             at = VensimTranslator(self, self.names[name], component.left, {})
-            items = self._listed(component, name)
-            whole = len(components) == 1 and not component.exceptions and not (items and axes)
-            write = partial(self._translated, name, component, items)
-            shares = not items and called(component.right) not in ("integ", "active initial", "sample if true")
-            equations = tabulate(at, axes, write, component.exceptions, whole=whole, shares=shares)
+            if items := self._listed(component, name):
+                equations = tabulate_list(at, axes, items, component.exceptions)
+            else:
+                whole = len(components) == 1 and not component.exceptions
+                write = partial(self._translated, name, component)
+                shares = called(component.right) not in ("integ", "active initial", "sample if true")
+                equations = tabulate(at, axes, write, component.exceptions, whole=whole, shares=shares)
             if not written.keys().isdisjoint(equations):
                 raise ModelError("an element has two equations" if axes else "it has two equations")
             written |= equations
         return written
 
-    def _translated(
-        self, name: str, component: Component, items: list[Definition] | None, at: VensimTranslator, count: int
-    ) -> Translated:
-        if items:
-            return Translated(items[count])
+    def _translated(self, name: str, component: Component, at: VensimTranslator) -> Translated:
         if component.rule is not None:
             return Translated(Definition(Equation.of(data_equation(at, name, component))))
         return _from_equation(at, component.right, self.is_stock(name))
@@ -135,9 +133,9 @@ class SectionConverter(SectionContext):
         if isinstance(node, LookupPoints):
             return [Definition(idle, node.curve)] * count
         if called(node) in GET_LOOKUPS:
-            return [Definition(idle, curve) for curve in sources.curves(component)]
+            return defined(sources.curves(component), partial(Definition, idle))
         if called(node) in GET_DATA:
-            return [data_definition(curve, rule) for curve in sources.curves(component)]
+            return defined(sources.curves(component), partial(data_definition, rule=rule))
         if isinstance(node, FromDataset):
             element, find = self.elements[name], self.file.datasets.find
             is_needed = self.file.is_used(name) and not self.file.expects_gaps
@@ -147,14 +145,9 @@ class SectionConverter(SectionContext):
             series = map(find, sources.labels(element.name, component.left))
             return [data_definition(points, rule) if points else without_points(rule) for points in series]
         numbers = sources.numbers(component)
-        repeating = [span.name for part in component.left if (span := self.ranges.find(part)) and span.repeats]
-        if numbers is not None and repeating and len(set(numbers)) > 1:
-            raise ModelError(
-                f"'{repeating[0]}' repeats an element, which would get two numbers; use a range that does not"
-            )
         if numbers is not None and len(numbers) != count:
             raise ModelError(f"it lists {counted(len(numbers), 'number')} for {counted(count, 'element')}")
-        return None if numbers is None else [Definition(Equation(tree.number(number))) for number in numbers]
+        return None if numbers is None else defined(numbers, lambda number: Definition(Equation(tree.number(number))))
 
 
 def convert_macros(file: FileContext) -> None:

@@ -4,7 +4,10 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
+
+import numpy as np
 
 from builder.equations import tree
 from builder.errors import ModelError
@@ -18,9 +21,13 @@ from runners.compiler.context.symbols import Site
 from runners.compiler.context.tensors import Tensor, align, settle
 from runners.compiler.ir import Number, Value
 from runners.compiler.ir.tables import CurveTable
-from runners.compiler.ir.traverse import substitute
+from runners.compiler.ir.traverse import free_counters, substitute
 
 builtin, vensim_builtin = group("Graphical functions"), group(BEYOND_STELLA)
+
+_INVERSE_MODES = (5, 8)
+# Up to this many, looking at each segment is as quick as bisection.
+_FEW_POINTS = 12
 
 
 def _reads_curve(signature: str, meaning: str, *, confirmed: bool = False) -> Callable[[Callable[..., Value]], None]:
@@ -120,11 +127,15 @@ def _lookupinv(table: CurveTable, row: Value, y: Value) -> Value:
 
 
 class _Polyline(NamedTuple):
-    """Straight segments through `size` points. The last may repeat, where an array's curves differ in length."""
+    """Straight segments through `size` points. The last may repeat, where an array's curves differ in length.
+
+    `has_reached(point, y)` tells whether the line has been at y by that point, if that is known without a search.
+    """
 
     size: int
     x: Callable[[Number], Value]
     y: Callable[[Number], Value]
+    has_reached: Callable[[Value, Value], Value] | None = None
 
     def segment(self, is_passed: Callable[[Value], Value]) -> Value:
         """The last segment whose start is passed, or else the first."""
@@ -152,15 +163,37 @@ class _Polyline(NamedTuple):
         slope = ir.select(extrapolates, self.slope(self.segment(lambda start: start <= x)), 0)
         return inside + beyond * (self.y(end) + beyond * slope / 2)
 
-    def inverse(self, y: Value, extrapolates: Value) -> Value:
-        """The smallest x that gives y; failing that, perhaps one on the prolonged first or last segment."""
-        index, last = ir.counter(max(self.size - 1, 1)), self.size - 1
+    def crossing(self, y: Value) -> Value:
+        """The smallest x that gives y, or infinity."""
+        last, has_reached = self.size - 1, self.has_reached
+        index, halvings = ir.counter(max(last, 1)), last.bit_length()
+        if has_reached:
+            index = ir.bisect(halvings, 0, 2**halvings, lambda trial: (trial < last) & ~has_reached(trial, y))
         low, high = self.y(index), self.y(index + 1)
         crossing = self.x(index) + ir.select(
             ir.equal(low, y), 0, (y - low) / (high - low) * (self.x(index + 1) - self.x(index))
         )
         fits = ((low <= y) & (y <= high)) | ((high <= y) & (y <= low))
-        found = ir.fold(index, math.inf, lambda first: ir.select(fits, ir.at_most(first, crossing), first))
+        if not has_reached:
+            return ir.fold(index, math.inf, lambda first: ir.select(fits, ir.at_most(first, crossing), first))
+        # The next segment gives its first point without rounding.
+        bound = ir.select(ir.equal(high, y) & (index < last - 1), self.x(index + 1), math.inf)
+        return ir.select(fits, ir.at_most(bound, crossing), math.inf)
+
+    def with_extremes(self, site: Site) -> _Polyline:
+        """Stores the lowest and highest y up to each point. The program finds them, as a page may redraw the curve."""
+        point, earlier = ir.counter(self.size), ir.counter(self.size)
+        y = self.y(ir.at_most(point, earlier))
+        lowest, highest = (
+            site.keep(ir.fold(earlier, self.y(0), partial(extreme, y))) for extreme in (ir.at_most, ir.at_least)
+        )
+        return self._replace(
+            has_reached=lambda at, y: (substitute(lowest, {point: at}) <= y) & (y <= substitute(highest, {point: at}))
+        )
+
+    def inverse(self, y: Value, extrapolates: Value) -> Value:
+        """The smallest x that gives y; failing that, perhaps one on the prolonged first or last segment."""
+        found, last = self.crossing(y), self.size - 1
         left = self.x(0) + (y - self.y(0)) / self.slope(ir.ZERO)
         right = self.x(last) + (y - self.y(last)) / self.slope(self.segment(lambda start: ir.ONE))
         outer = ir.select(
@@ -170,6 +203,8 @@ class _Polyline(NamedTuple):
         return ir.select(best < math.inf, best, ir.select(ir.is_nan(y), y, NOT_AVAILABLE))
 
     def read(self, x: Value, mode: Value) -> Value:
+        if mode.number in _INVERSE_MODES:
+            return ir.select(ir.is_nan(x), x, self.inverse(x, ir.equal(mode, 8)))
         first, last = self.x(0), self.x(self.size - 1)
         after, before = self.segment(lambda start: start <= x), self.segment(lambda start: start < x)
         outside = (x < first) | (x > last)
@@ -208,6 +243,10 @@ def _lookupby(site: Site, points: tree.Expression, *arguments: tree.Expression) 
         line = _Polyline(
             table.array.shape[1] - 1, *(lambda at, part=part: table.piece(row, at + 1)[part] for part in (0, 1))
         )
+        # The extremes take as long to find as a search of each point for each point, so many elements must share them.
+        sharing = math.prod(ir.count_of(index) for index in site.loops if index not in free_counters(row))
+        if mode.number in _INVERSE_MODES and _FEW_POINTS < line.size < sharing and np.isfinite(table.array.data).all():
+            line = line.with_extremes(site)
         return Tensor(line.read(x, mode))
     value, axes = lower_array(site, points)
     if len(axes) != 1 or len(ends) != 2:

@@ -24,7 +24,9 @@ class CurveTable:
     @classmethod
     def of(cls, curves: Sequence[Curve]) -> CurveTable:
         pieces = max(len(curve.x) for curve in curves) + 1
-        numbers = np.fromiter(chain.from_iterable(_pieces(curve, pieces) for curve in curves), float)
+        # Thousands of elements may share one curve.
+        rows = {own: np.array(_pieces(curve, pieces)) for own, curve in dict(zip(map(id, curves), curves)).items()}
+        numbers = np.array([rows[id(curve)] for curve in curves])
         return cls(tuple(curves), Array.table(numbers.reshape(-1, pieces, 3)))
 
     def piece(self, row: Value, index: ir.Number) -> tuple[Value, Value, Value]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from itertools import product, repeat
+from itertools import repeat
 from typing import Any
 
 import numpy as np
@@ -173,30 +173,37 @@ def _groups(symbol: Symbol, definitions: Definitions, *, with_numbers: bool) -> 
     ):
         yield Site.of(symbol), first
     else:
-        looped = _uniform_axes(symbol, definitions)
-        choices = [[0] if place in looped else range(axis.size) for place, axis in enumerate(symbol.dimensions)]
-        for positions in product(*choices):
+        for positions, looped in _slices(symbol, definitions):
             if with_numbers or not symbol.is_input(definitions.at(positions)):
                 yield Site.of_element(symbol, positions, looped), definitions.at(positions)
 
 
-def _uniform_axes(symbol: Symbol, definitions: Definitions) -> list[int]:
-    """The places of the axes along which a large array's equations do not differ, so that they can stay loops."""
-    if len(symbol.dimensions) < 2 or element_count(symbol.dimensions) <= 2 * _FEW:
-        return []
-    kinds: dict[tuple[str, bool] | None, int] = {}
+def _slices(symbol: Symbol, definitions: Definitions) -> list[tuple[Positions, list[int]]]:
+    """Parts of an array that have one equation each: the first element, and the places of the axes that stay loops."""
     every = list(map(definitions.elements.get, all_positions(symbol.dimensions), repeat(definitions.shared)))
+    kinds: dict[tuple[str, bool] | None, int] = {}
     numbers = {}
+    is_large = len(symbol.dimensions) > 1 and len(every) > _FEW
     for identity, definition in dict(zip(map(id, every), every)).items():
         kind = None if symbol.is_input(definition) else (definition.equation.text, bool(definition.curve))
         # A random draw in an element's own equation has a stream of its own, which a loop would change.
-        if kind not in kinds and _may_draw(Site.of(symbol), definition):
-            return []
+        if not is_large or (kind not in kinds and _may_draw(Site.of(symbol), definition)):
+            return [(positions, []) for positions in all_positions(symbol.dimensions)]
         numbers[identity] = kinds.setdefault(kind, len(kinds))
-    grid = np.reshape(
-        [numbers[id(definition)] for definition in every], [dimension.size for dimension in symbol.dimensions]
-    )
-    return [place for place in range(grid.ndim) if not np.diff(grid, axis=place).any()]
+    grid = np.fromiter(map(numbers.__getitem__, map(id, every)), int).reshape([axis.size for axis in symbol.dimensions])
+    return sorted(_uniform_parts(grid, (0,) * grid.ndim, list(range(grid.ndim))))
+
+
+def _uniform_parts(grid: np.ndarray, first: Positions, looped: list[int]) -> Iterator[tuple[Positions, list[int]]]:
+    """Cuts the grid across the shortest axis along which it differs, and then each slice in the same way."""
+    differing = [place for place in looped if np.diff(grid, axis=place).any()]
+    if not differing:
+        yield first, looped
+        return
+    cut = min(differing, key=grid.shape.__getitem__)
+    rest = [place for place in looped if place != cut]
+    for at in range(grid.shape[cut]):
+        yield from _uniform_parts(grid.take([at], cut), (*first[:cut], at, *first[cut + 1 :]), rest)
 
 
 def _may_draw(site: Site, definition: Definition) -> bool:

@@ -18,6 +18,8 @@ from runners.compiler.order.unrolling import Cycle, components, unrolled_in_orde
 from runners.compiler.order.wavefronts import in_wavefronts
 
 _FEWEST_REPEATS = 8
+# The cycles that are in order already. Most of those among the equations come again among the initial values.
+_Cycles = dict[frozenset[Assignment], list[Assignment]]
 
 
 @dataclass(frozen=True)
@@ -40,8 +42,9 @@ def schedule(system: System) -> Schedule:
     moving += [update.target.array for update in system.updates]
     states = dict.fromkeys([*moving, *(array for array in starting if array not in running)])
     needed = reachable(states, lambda array: [read for rule in starting.get(array, ()) for read in rule.may_read])
+    cycles: _Cycles = {}
     try:
-        ordered = order(running, "equations")
+        ordered = order(running, "equations", cycles)
     except ModelError as error:
         raise ModelError([*error.faults, *_circular_starts(starting, needed, error)]) from None
 
@@ -53,11 +56,11 @@ def schedule(system: System) -> Schedule:
     if faults:
         raise ModelError(faults)
 
-    initial = order(
-        {array: starting[array] for array in needed if array in varying and array in starting}, "initial values"
-    )
+    at_start = {array: starting[array] for array in needed if array in varying and array in starting}
+    initial = order(at_start, "initial values", cycles)
     constants = [assignment for assignment in ordered if assignment.target.array not in varying]
-    each_step = [part for assignment in ordered if assignment.target.array in varying for part in hoisted(assignment)]
+    parts = {each: hoisted(each) for each in dict.fromkeys(ordered) if each.target.array in varying}
+    each_step = [part for assignment in ordered for part in parts.get(assignment, ())]
     return Schedule(system, constants, initial, each_step, set(states), set(varying))
 
 
@@ -66,7 +69,7 @@ def _circular_starts(
 ) -> list[Fault]:
     """The loops among initial values, other than those already known among the equations."""
     try:
-        order({array: starting[array] for array in needed if array in starting}, "initial values")
+        order({array: starting[array] for array in needed if array in starting}, "initial values", {})
     except ModelError as error:
         return [new for new in error.faults if not any(f" {new.variable} " in old.cause for old in known.faults)]
     return []
@@ -104,8 +107,11 @@ def hoisted(assignment: Assignment) -> list[Assignment]:
     return [*ahead, assignment.replacing(assignment.target, value, loops)] if ahead else [assignment]
 
 
-def order(by_array: Mapping[Array, list[Assignment]], what: str) -> list[Assignment]:
-    """The assignments in an order in which each reads only what is already computed."""
+def order(by_array: Mapping[Array, list[Assignment]], what: str, cycles: _Cycles | None) -> list[Assignment]:
+    """The assignments in an order in which each reads only what is already computed.
+
+    `cycles` is None inside a loop that is to be solved, where each assignment must write the same elements every time.
+    """
     needs = {
         array: [read for assignment in group for read in assignment.may_read if read in by_array]
         for array, group in by_array.items()
@@ -119,7 +125,7 @@ def order(by_array: Mapping[Array, list[Assignment]], what: str) -> list[Assignm
     for arrays in components(needs):
         group = [assignment for array in arrays for assignment in by_array[array]]
         try:
-            ordered += _order_cycle(group, what) if arrays[1:] or arrays[0] in needs[arrays[0]] else group
+            ordered += _order_cycle(group, what, cycles) if arrays[1:] or arrays[0] in needs[arrays[0]] else group
         except ModelError as error:
             faults += error.faults
     if faults:
@@ -127,14 +133,20 @@ def order(by_array: Mapping[Array, list[Assignment]], what: str) -> list[Assignm
     return ordered
 
 
-def _order_cycle(group: list[Assignment], what: str) -> list[Assignment]:
+def _order_cycle(group: list[Assignment], what: str, cycles: _Cycles | None) -> list[Assignment]:
     if unknowns := [assignment for assignment in group if isinstance(assignment, Unknown)]:
         rest: dict[Array, list[Assignment]] = {}
         for assignment in group:
             if not isinstance(assignment, Unknown):
                 rest.setdefault(assignment.target.array, []).append(assignment)
-        others = order(rest, what)
+        others = order(rest, what, None)
         return solved(unknowns, others) + others
+    if cycles and frozenset(group) in cycles:
+        return cycles[frozenset(group)]
     cycle = Cycle(group)
     # Both ways give the same numbers. Only the second can name a circle of equations.
-    return in_wavefronts(cycle) or unrolled_in_order(cycle, what)
+    ordered = in_wavefronts(cycle, may_repeat=cycles is not None) or unrolled_in_order(cycle, what)
+    # Which `prefer` is given up depends on the order of the group.
+    if cycles is not None and all(assignment.may_read is assignment.reads for assignment in group):
+        cycles[frozenset(group)] = ordered
+    return ordered

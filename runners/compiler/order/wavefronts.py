@@ -2,6 +2,7 @@
 
 The graph of its elements is held in arrays of numbers. Once no loop is left in it, the elements fall into wavefronts:
 sets whose members read only earlier sets. The elements that one assignment has in one wavefront become one loop.
+Where it has as many in several wavefronts, as in the passes of a search, the same loop serves each in turn.
 """
 
 from __future__ import annotations
@@ -9,6 +10,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Iterator
 from functools import cache
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -31,6 +33,8 @@ from runners.compiler.order.unrolling import (
 # Fewer elements than these, in all and for each assignment or wavefront, are unrolled sooner than scipy is imported.
 _FEWEST_IN_ALL, _FEWEST_IN_A_LOOP = 600, 16
 _MOST_FRONTS = 2000
+# Short of these, an assignment is written out for each wavefront, and then runs sooner.
+_FEWEST_TURNS, _FEWEST_REPEATED_OPERATIONS = 4, 12
 # How many of an operation's first arguments can, as constants, make it drop another.
 _CONDITIONS = {"select": 1, "and": 2, "or": 2}
 
@@ -77,8 +81,11 @@ class _Batch(NamedTuple):
     ranks: np.ndarray
 
 
-def in_wavefronts(cycle: Cycle) -> list[Assignment] | None:
-    """None if the cycle is small, is one long chain, or has a circle that no `prefer` can break."""
+def in_wavefronts(cycle: Cycle, *, may_repeat: bool) -> list[Assignment] | None:
+    """None if the cycle is small, is one long chain, or has a circle that no `prefer` can break.
+
+    Only if it `may_repeat` does an assignment come several times, and write other elements each time.
+    """
     fewest = max(_FEWEST_IN_ALL, _FEWEST_IN_A_LOOP * len(cycle.assignments))
     if not fewest < cycle.size <= limits.CYCLE_ELEMENTS:
         return None
@@ -88,11 +95,7 @@ def in_wavefronts(cycle: Cycle) -> list[Assignment] | None:
     fronts = graph.fronts(min(cycle.size // _FEWEST_IN_A_LOOP, _MOST_FRONTS)) if graph.break_loops() else None
     if fronts is None:
         return None
-    found = [
-        (front, _loop_over(batch, batch.members[places]))
-        for batch in graph.batches
-        for front, places in _grouped(fronts[batch.elements.first + batch.members])
-    ]
+    found = [pair for batch in graph.batches for pair in _by_front(batch, fronts, may_repeat)]
     return [assignment for _, assignment in sorted(found, key=lambda pair: pair[0])]
 
 
@@ -238,14 +241,39 @@ def _grouped(keys: np.ndarray) -> Iterator[tuple[Any, np.ndarray]]:
     return zip(distinct.tolist(), np.split(order, starts[1:]))
 
 
-def _loop_over(batch: _Batch, members: np.ndarray) -> Assignment:
-    """The assignment for those of its elements alone, which a loop takes from a table."""
-    elements = batch.elements
-    if len(members) == elements.size:
-        return batch.assignment
-    positions = dict(zip(elements.loops, np.unravel_index(members, elements.shape)))
-    if len(members) == 1:
-        return with_indices(batch.assignment, {index: ir.const(at[0]) for index, at in positions.items()})
-    count = ir.counter(len(members))
-    tables = {index: Array.table(at).at(count) for index, at in positions.items()}
-    return with_indices(batch.assignment, tables, count)
+def _by_front(batch: _Batch, fronts: np.ndarray, may_repeat: bool) -> Iterator[tuple[int, Assignment]]:
+    """The assignment for the members in each wavefront. A loop along which the wavefront does not change stays."""
+    assignment, elements = batch.assignment, batch.elements
+    grid = np.full(elements.shape, -1)
+    grid.flat[batch.members] = fronts[elements.first + batch.members]
+    is_cut = [np.diff(grid, axis=axis).any() for axis in range(grid.ndim)]
+    loops, grid = list(compress(elements.loops, is_cut)), grid[tuple(slice(None) if cut else 0 for cut in is_cut)]
+    if not loops:
+        yield int(grid), assignment
+        return
+    by_size: dict[int, dict[int, np.ndarray]] = {}
+    for front, places in _grouped(grid.ravel()):
+        if front >= 0:
+            by_size.setdefault(len(places), {})[front] = places
+    for alike in by_size.values():
+        positions = np.array(np.unravel_index(list(alike.values()), grid.shape))
+        if may_repeat and len(alike) >= _FEWEST_TURNS and assignment.size >= _FEWEST_REPEATED_OPERATIONS:
+            turn = Array((), assignment.target.array.owner, shared=True).at()
+            repeated = _loop_over(assignment, dict(zip(loops, positions)), turn)
+            for number, front in enumerate(alike):
+                counting = Assignment(turn, ir.const(number))
+                # This keeps it with the assignment, among the constants or among the equations of each step.
+                counting.reads[assignment.target.array] = None
+                yield from ((front, counting), (front, repeated))
+        else:
+            for number, front in enumerate(alike):
+                yield front, _loop_over(assignment, dict(zip(loops, positions[:, number])))
+
+
+def _loop_over(assignment: Assignment, positions: dict[Value, np.ndarray], *turn: Value) -> Assignment:
+    """The assignment at these positions of its loops, which are tables with a row for each `turn`, if that is given."""
+    size = next(iter(positions.values())).shape[-1]
+    if size == 1 and not turn:
+        return with_indices(assignment, {index: ir.const(at[0]) for index, at in positions.items()})
+    count = ir.counter(size)
+    return with_indices(assignment, {index: Array.table(at).at(*turn, count) for index, at in positions.items()}, count)

@@ -1,9 +1,12 @@
 """What the Energy Policy Simulator asks of arrays: many-to-one mappings, and large arrays with mapped subscripts."""
 
+from itertools import pairwise
+
 import numpy as np
 import pytest
 
 import sd_models as sd
+from runners.simulation import Simulation
 
 FUELS = (
     "fuel: coal, gas, wood", "plant: peaker, base, steam", "fuel of plant: gas, gas, coal -> plant",
@@ -58,3 +61,66 @@ def test_equations_that_differ_along_one_axis_of_a_large_array(results):
     smoothed = load * (1 - 0.5**4)
     expected = np.stack([smoothed, np.full_like(load, 5), smoothed * load.sum(axis=1, keepdims=True) + 5], axis=1)
     np.testing.assert_allclose(frame.filter(regex=r"^x\[").iloc[-1], expected.ravel())
+
+
+def test_an_equation_may_read_an_array_that_lacks_the_excepted_elements(results):
+    frame = results(
+        "hour: (h1-h30)", "late: (h2-h30)", "day: (d1-d20)", "load[late, day] = late * day",
+        "x[hour, day] :EXCEPT: [h1, day] = load[hour, day]", "x[h1, day] = -day", "FINAL TIME = 0",
+    )  # fmt: skip
+    expected = np.outer([-1, *range(2, 31)], range(1, 21))
+    assert frame.filter(regex=r"^x\[").iloc[0].tolist() == expected.ravel().tolist()
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_scattered_exceptions_leave_the_rest_of_an_array_in_loops(mdl, seed):
+    chance = np.random.default_rng(seed)
+    shape, names = tuple(chance.permutation([4, 7, 9])), "abc"
+    base = np.tensordot([100.0, 10, 1], np.indices(shape) + 1, 1)
+    expected, own = 2 * base, {}
+    for _ in range(3):
+        at = tuple(chance.integers(shape))
+        own[", ".join(f"{name}{place + 1}" for name, place in zip(names, at))] = expected[at] = -base[at]
+    model = sd.load(mdl(
+        *(f"{name}: ({name}1-{name}{size})" for name, size in zip(names, shape)),
+        "base[a, b, c] = 100 * a + 10 * b + c",
+        f"x[a, b, c] :EXCEPT: {', '.join(f'[{at}]' for at in own)} = 2 * base[a, b, c]",
+        *(f"x[{at}] = -base[{at}]" for at in own),
+    ))  # fmt: skip
+    assert sd.run(model, variables="x").iloc[0].tolist() == expected.ravel().tolist()
+    assert len({element.equation.text for element in model["x"].elements.values()}) == 1 + len(own)
+    assert len(Simulation(model).compiled.lowering.system.added) < expected.size / 4
+
+
+def test_a_list_skips_the_numbers_of_excepted_elements(results):
+    frame = results(
+        "a: a1, a2, a3", "b: b1, b2", "x[a, b] :EXCEPT: [a2, b], [a3, b1] = 1, 2; 3, 4; 5, 1;", "x[a3, b1] = 7"
+    )
+    assert frame.filter(like="x[").iloc[0].to_dict() == {"x[a1, b1]": 1, "x[a1, b2]": 2, "x[a3, b1]": 7, "x[a3, b2]": 1}
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_long_lookup_is_inverted_for_many_elements_as_for_one(results, seed):
+    chance = np.random.default_rng(seed)
+    xs = np.sort(chance.random(16)).tolist()
+    steps = chance.integers((0, -2, -2)[seed % 3], (3, 1, 3)[seed % 3], (2, 16))
+    ys = (steps.cumsum(axis=1) / 7).tolist()
+    wanted = [*ys[0], *chance.uniform(np.min(ys) - 0.5, np.max(ys) + 0.5, 14).tolist()]
+    # The second curve is the shorter.
+    curves = [list(zip(xs, ys[0])), list(zip(xs, ys[1]))[:9]]
+    frame = results(
+        "row: r1, r2", "try: (t1-t30)", f"wanted[try] = {', '.join(map(repr, wanted))}", "FINAL TIME = 0",
+        *(f"g[r{row}]({', '.join(map(repr, points))})" for row, points in enumerate(curves, 1)),
+        "many[row, try] = LOOKUP INVERT(g[row], wanted[try])",
+        *(f"one {at}[row] = LOOKUP INVERT(g[row], wanted[t{at}])" for at in range(1, 31)),
+    )  # fmt: skip
+
+    def first_crossing(points, y):
+        for (x0, y0), (x1, y1) in pairwise(points):
+            if min(y0, y1) <= y <= max(y0, y1):
+                return x0 if y0 == y else x0 + (y - y0) / (y1 - y0) * (x1 - x0)
+        return -(2.0**110)
+
+    many = frame.filter(like="many").to_numpy().reshape(2, 30)
+    np.testing.assert_allclose(many, [[first_crossing(points, y) for y in wanted] for points in curves], rtol=1e-14)
+    assert many.T.ravel().tolist() == frame.filter(like="one ").iloc[0].tolist()

@@ -56,6 +56,8 @@ def test_wavefronts_give_the_numbers_of_the_unrolled_equations(seed, monkeypatch
 
     monkeypatch.setattr(wavefronts, "_FEWEST_IN_ALL", 0)
     monkeypatch.setattr(wavefronts, "_FEWEST_IN_A_LOOP", 1)
+    monkeypatch.setattr(wavefronts, "_FEWEST_TURNS", (4, 1)[seed % 4 < 2])
+    monkeypatch.setattr(wavefronts, "_FEWEST_REPEATED_OPERATIONS", 1)
     monkeypatch.setattr(schedule, "_FEWEST_REPEATS", 2)
     monkeypatch.setattr(valves, "_FEW", 1)
     monkeypatch.delattr(unrolling, "_Unrolled")
@@ -74,6 +76,48 @@ def test_an_origin_destination_model_is_a_few_loops_and_serves_its_flows_in_orde
     leaving = np.diff(served, axis=1, prepend=0)
     assert result.filter(like="leaving").to_numpy()[0] == pytest.approx(leaving.ravel(), abs=1e-12)
     assert result.filter(like="home").sum(axis=1).tolist() == pytest.approx([home.sum()] * 4)
+
+
+def passes(rate, method="euler"):
+    """Each pass over the hours starts from the total of the pass before."""
+    model = sd.Model(stop=2, method=method)
+    both = [model.dimension("hour", 50), model.dimension("turn", 20)]
+    model.converter("rate", rate)
+    model.converter("x", "IF turn = 1 THEN hour ELSE MAX(x[hour, turn - 1] * rate, total[turn - 1])", dimensions=both)
+    model.converter("total", "SUM(x[*, turn]) / 60 + turn", dimensions=both[1])
+    model.stock("first", "total[20]")
+    return model
+
+
+def last_total(rate):
+    x = np.arange(1.0, 51)
+    for turn in range(1, 20):
+        x = np.maximum(x * rate, x.sum() / 60 + turn)
+    return x.sum() / 60 + 20
+
+
+@pytest.mark.parametrize(("rate", "method"), [("0.9", "euler"), ("0.9 + TIME / 10", "rk4"), ("INIT(0.9)", "adaptive")])
+def test_one_assignment_serves_every_pass(rate, method):
+    model = passes(rate, method)
+    plan = Simulation(model).compiled.schedule
+    written = [each for each in (*plan.constants, *plan.initial, *plan.each_step) if not each.target.array.shared]
+    assert len(set(written)) < 30 < len(written)
+    for engine in ("native", "python"):
+        result = sd.run(model, engine=engine, times=[0, 2])
+        assert result["total[20]"].tolist() == pytest.approx(list(map(last_total, result["rate"])))
+        assert result["first"].tolist() == pytest.approx([last_total(0.9)] * 2)
+
+
+def test_passes_in_a_sweep():
+    rates = np.linspace(0.8, 1.1, 11)
+    result = sd.sweep(passes("0.9"), sd.grid(rate=rates), variables="total[20]", times="final")
+    assert result["total[20]"].tolist() == pytest.approx(list(map(last_total, rates)))
+
+
+def test_passes_inside_a_loop_that_is_solved():
+    model = passes("SIMULTANEOUS(0.5 + total[20] / 1000, 0.5)")
+    row = sd.run(model, times=[0]).iloc[0]
+    assert row["rate"] == pytest.approx(0.5 + last_total(row["rate"]) / 1000, rel=1e-4)
 
 
 def test_a_circle_in_a_large_array_is_named():
