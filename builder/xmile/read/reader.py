@@ -12,7 +12,7 @@ from builder import limits
 from builder.equations.builtin_traits import ALL as BUILTINS
 from builder.equations.equation import Equation
 from builder.equations.tree import Name, Unfinished
-from builder.errors import Fault, ModelError, located, warn
+from builder.errors import Fault, ModelError, Remark, located, warn
 from builder.files import PathLike, as_path, read_bytes
 from builder.linked_files import LinkFinder
 from builder.model.data import Connection, Macro, ModelData, Module, Parameter, Source
@@ -276,7 +276,7 @@ class _FileReader:
         for model in children(main.root, "model"):
             if model not in self.filled and children(variables_of(model), *VARIABLE_TAGS):
                 cause = f"no module uses the model '{get(model, 'name')}', so it is not run"
-                warn(Fault(cause, file=str(main.path), line=model.sourceline))
+                warn(Fault(Remark(cause), file=str(main.path), line=model.sourceline))
         for file in (file for file in self.files.values() if file is not main):
             for link in active_links(file.root):
                 cause = f"only the main file's links are read; move the link to '{get(link, 'resource')}' there"

@@ -5,9 +5,10 @@ from __future__ import annotations
 import math
 
 from builder.equations import tree
+from builder.equations.builtin_traits import READ_ONCE
 from runners.compiler import ir
 from runners.compiler.builtins.table import group
-from runners.compiler.context.symbols import Site
+from runners.compiler.context.symbols import ScopeFrame, Site, Symbol
 from runners.compiler.context.tensors import Tensor
 from runners.compiler.ir import ONE, ZERO, Value
 
@@ -45,7 +46,8 @@ builtin("INF", "infinity")(lambda site: math.inf)
 @builtin(
     "NAN([cause, ...])",
     "not a number. In Stella's causal maps, the arguments only name the causes. A variable that takes the value "
-    "`NAN(STOPTIME)` stops the run here, with its documentation as the error",
+    "`NAN(STOPTIME)` stops the run here, with its documentation as the error. `NAN(STOPTIME, x, stock)` is 1 here "
+    "if x is worked out from that stock, which the checks of `stochastic` ask",
     confirmed=True,
     takes_syntax=True,
 )
@@ -53,7 +55,24 @@ def _nan(site: Site, *causes: tree.Expression) -> Tensor:
     if causes == (tree.Name(("STOPTIME",)),):
         cause = (site.owner.variable.doc or "it stops the run").replace("{", "{{").replace("}", "}}")
         site.refuse(site.owner.array.at(*site.owner.loops), ir.is_nan, f"at time {{time}}, {cause}")
+    elif len(causes) == 3 and causes[0] == tree.Name(("STOPTIME",)) and isinstance(causes[2], tree.Name):
+        site.frame.lowering.contribution.is_reusable = False
+        return Tensor(ONE if site.frame.find(causes[2]) in _read_by(site.frame, causes[1], set()) else ZERO)
     return Tensor(ir.NAN)
+
+
+def _read_by(frame: ScopeFrame, node: tree.Expression, found: set[Symbol]) -> set[Symbol]:
+    """`found`, with the variables that the node reads in each step, as far back as the stocks."""
+    if isinstance(node, tree.Name) and (symbol := frame.find(node)) and symbol not in found:
+        found.add(symbol)
+        if symbol.variable.kind != "stock":
+            shared, elements = symbol.definitions
+            for definition in (shared, *elements.values()):
+                _read_by(symbol.frame, definition.equation.tree, found)
+    if not (isinstance(node, tree.Call) and node.function.keys[-1] in READ_ONCE):
+        for child in node.children():
+            _read_by(frame, child, found)
+    return found
 
 
 builtin("ISNAN(x)", "1 if x is not a number, else 0")(lambda site, x: ir.is_nan(x))
