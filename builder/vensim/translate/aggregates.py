@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from operator import methodcaller
 
 from builder.equations import tree
 from builder.equations.equation import Equation
@@ -67,7 +68,7 @@ def _over_marks(at: VensimTranslator, builtin: str, nodes: Sequence[Expression],
             with suppress(NeedsElements):
                 if _is_plain(whole := term(at.binding(wild))):
                     return tree.call(builtin, whole)
-    return term_by_term(at, builtin, marks, term)
+    return term_by_term(at, builtin, marks, term, *nodes)
 
 
 def _is_plain(term: Expression) -> bool:
@@ -78,21 +79,30 @@ def _is_plain(term: Expression) -> bool:
     return all(map(_is_plain, term.children()))
 
 
-def term_by_term(at: VensimTranslator, builtin: str, marks: Sequence[str], term: Term) -> Expression:
+def term_by_term(at: VensimTranslator, builtin: str, marks: Sequence[str], term: Term, *of: Expression) -> Expression:
     """The aggregate with every term written out or, if there are many, over a helper array of the terms."""
-    at = replace(at, bindings={name: pointer for name, pointer in at.bindings.items() if not name.endswith("!")})
-    if _size(at, marks) > _MOST_WRITTEN_OUT and not at.writes_sums_out and not _repeats(at, [*at.bindings, *marks]):
-        return tree.call(builtin, _helper_terms(at, marks, term))
+    at = _outside_sums(at)
+    if _size(at, marks) > _MOST_WRITTEN_OUT and _may_have_helper(at, marks):
+        return tree.call(builtin, _helper_terms(at, marks, term, *of))
     return _combined(builtin, [term(at.binding(bindings)) for _, bindings in bind_each(marks, at.section.ranges)])
 
 
-def _helper_terms(at: VensimTranslator, marked: Sequence[str], term: Term) -> Expression:
-    """A slice of a helper array that holds each term of a sum."""
+def _outside_sums(at: VensimTranslator) -> VensimTranslator:
+    return replace(at, bindings={name: pointer for name, pointer in at.bindings.items() if not name.endswith("!")})
+
+
+def _may_have_helper(at: VensimTranslator, marks: Sequence[str]) -> bool:
+    are_ranges = all(map(at.section.ranges.find, marks))
+    return are_ranges and not at.writes_sums_out and not _repeats(at, [*at.bindings, *marks])
+
+
+def _helper_terms(at: VensimTranslator, marked: Sequence[str], term: Term, *of: Expression) -> Expression:
+    """A slice of a helper array that holds each term of a sum. Its operands `of` tell it from sums that begin alike."""
     section = at.section
     outer = [subscript for subscript in at.bindings if subscript not in map(binding_key, marked)]
     corner = VensimTranslator(section, at.owner, (), next(bind_each((*outer, *marked), section.ranges))[1])
     first = term(corner)
-    purpose = (at.owner, section.line, tuple(corner.bindings), first)
+    purpose = (at.owner, section.line, tuple(corner.bindings), first, of)
 
     def changes_along(subscript: str) -> bool:
         others = section.ranges.elements(subscript)[1:]
@@ -144,8 +154,16 @@ def select(
     errors: Expression,
 ) -> Expression:
     """VECTOR SELECT. Where Vensim would stop with an error, the value is NaN."""
+    marks, weight_marks, outside = _all_marks(weight, value), _all_marks(weight), _outside_sums(at)
+    slices: list[Expression] = []
+    if at.section.constants.varies(action) and weight_marks != _all_marks(value) and _may_have_helper(outside, marks):
+        # Each of the eleven actions would be written out term by term, so they share two helper arrays.
+        slices = [_helper_terms(outside, marks, methodcaller("translate", part), part) for part in (weight, value)]
 
     def over(builtin: str, otherwise: object, term: Callable[[Expression, Expression], Expression]) -> Expression:
+        if slices:
+            return tree.call(builtin, if_then_else(slices[0], term(*slices), tree.as_expression(otherwise)))
+
         def chosen(inner: VensimTranslator) -> Expression:
             given = inner.translate(weight)
             return if_then_else(given, term(given, inner.translate(value)), tree.as_expression(otherwise))
@@ -155,7 +173,6 @@ def select(
     def is_chosen(inner: VensimTranslator) -> Expression:
         return tree.binary("<>", inner.translate(weight), tree.number(0))
 
-    weight_marks = _all_marks(weight)
     count = _over_marks(at, "SUM", [weight], is_chosen) if weight_marks else is_chosen(at)
     if others := [mark for mark in _all_marks(value) if mark not in weight_marks]:
         count = count * _size(at, others)

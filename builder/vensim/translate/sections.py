@@ -165,7 +165,20 @@ def convert_macros(file: FileContext) -> None:
         for label, result in zip(labels, results):
             equation, body = Equation(tree.Name((converter.names[key(result)],))), converter.model.copy()
             body.name = label
+            if label != labels[0]:
+                _keep_only_causes(body, key(converter.names[key(result)]))
             file.model.macros.append(Macro(label, parameters, equation, body, (), Place(file.label, section.line)))
+
+
+def _keep_only_causes(body: Model, result: str) -> None:
+    """A call expands all of a macro's body, so that of a further output holds only what the output needs."""
+    needed = [result]
+    for name in needed:
+        variable = body.variables[name]
+        flows = (*variable.inflows, *variable.outflows) if isinstance(variable, Stock) else ()
+        needed += (variable.mentioned | set(map(key, flows))) & body.variables.keys() - set(needed)
+    for name in body.variables.keys() - set(needed):
+        del body.variables[name]
 
 
 def _from_equation(at: VensimTranslator, node: Expression, is_stock: bool) -> Translated:

@@ -188,3 +188,20 @@ def test_one_equation_stays_one_equation(mdl):
     model = sd.load(mdl("d: (e1-e500)", "few: e2, e9", "a[d] = d", "x[few] = a[few] / SUM(a[d!])"))
     assert model["x"].equation == "a[few] / SUM(a[*])"
     assert not model["a"].elements
+
+
+def test_a_selection_takes_each_action_in_turn(results):
+    weights, values = np.array([[2, 0, 1], [0, 3, 0]]), np.array([1.5, 4, 0.5])
+    ranges = ("k: p, q", "d: e1, e2, e3", "w[k,d] = 2, 0, 1; 0, 3, 0;", "x[d] = 1.5, 4, 0.5", "FINAL TIME = 10")
+    frame = results(*ranges, "picked = VECTOR SELECT(w[k!,d!], x[d!], -1, Time, 0)")
+    w, x = weights[weights != 0], np.broadcast_to(values, weights.shape)[weights != 0]
+    actions = (np.sum, np.prod, np.min, np.max, np.mean)
+    expected = [*(action(w * x) for action in actions), np.prod(x**w), *(action(x) for action in actions)]
+    np.testing.assert_allclose(frame["picked"], expected)
+    assert len(frame.filter(like="terms").columns) == 2 * weights.size
+
+
+def test_long_sums_that_begin_alike_are_told_apart(results):
+    arrays = ("i: (e1-e7)", "j: (f1-f7)", "a[i] = i", "b[j] = j")
+    frame = results(*arrays, "x = SUM(a[i!] * b[j!] * a[i!]) - SUM(a[i!] * b[j!] * a[e1])")
+    assert first(frame, "x") == [140 * 28 - 28 * 28]

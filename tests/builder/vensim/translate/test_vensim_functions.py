@@ -257,6 +257,12 @@ def test_a_macro_has_several_outputs_and_reads_the_model(results):
     assert list(frame.loc[3, ["x", "under", "over", "y", "in transit"]]) == [24, 8, 16, 3, 6]
 
 
+def test_a_further_output_of_a_macro_holds_only_its_causes(mdl):
+    macro = (":MACRO: SPLIT(a : low, high)", "SPLIT = low + high", "low = a - 1", "high = INTEG(rise, a)", "rise = a")
+    model = sd.load(mdl(*macro, ":END OF MACRO:", "x = SPLIT(10 : under, over)"))
+    assert [set(own.body.variables) for own in model.macros[1:]] == [{"low"}, {"high", "rise"}]
+
+
 def test_a_constant_through_a_macro_is_a_constant(results):
     macro = (":MACRO: HALF(a)", "HALF = a / 2", ":END OF MACRO:")
     assert list(results(*macro, "span = 4", "x = SMOOTH N(8, 4, 0, HALF(span))", "FINAL TIME = HALF(span)")["x"]) == [
