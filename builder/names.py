@@ -10,7 +10,7 @@ from itertools import count
 # Letters, digits, _, $ and all beyond ASCII but the no-break space. Listing the rest compiles far faster.
 NAME_CHARACTER = r"[^\x00-\x23\x25-\x2f\x3a-\x40\x5b-\x5e\x60\x7b-\x7f\xa0]"
 _SUBSCRIPTS = re.compile(r"\[[^\[\]]*\]\s*$")
-_UNPRINTABLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+_CONTROLS = bytes(code for code in range(32) if code not in b"\t\n\r")
 BARE_NAME = rf"(?![0-9$]){NAME_CHARACTER}+"
 QUOTED_NAME = r'"(?:[^"\\]|\\[\s\S])*"'
 KEYWORDS = frozenset({"if", "then", "else", "and", "or", "not", "mod"})
@@ -86,5 +86,6 @@ def element_label(name: str, elements: tuple[str, ...]) -> str:
 
 
 def printable(text: str) -> str:
-    """Without the characters that XML cannot hold."""
-    return _UNPRINTABLE.sub("", text)
+    """Without the characters that XML cannot hold. On a whole file this is far quicker than a regular expression."""
+    without_controls = text.encode(errors="ignore").translate(None, _CONTROLS).decode()
+    return without_controls.replace("\ufffe", "").replace("\uffff", "")

@@ -159,7 +159,8 @@ def _take(entry: MdlEntry, section: Section, parsed: Parsed, parse: RightSidePar
     elif sign in (":", "<->"):
         parsed.ranges.append(_declared_range(name, entry.line, text, is_copy=sign == "<->"))
     else:
-        exceptions = tuple(split_list(part[1:-1]) for part in re.findall(BRACKETED, found["exceptions"] or ""))
+        excepted = re.findall(BRACKETED, found["exceptions"]) if found["exceptions"] else ()
+        exceptions = tuple(split_list(part[1:-1]) for part in excepted)
         component = Component(entry.line, left, _right_side(sign, text, parse), exceptions)
         if found["rule"] or sign == ":=" or not (sign or text):
             component.rule = Rule[key(found["rule"] or "interpolate").upper().replace(" ", "_")]

@@ -58,7 +58,8 @@ class MdlText:
 
     def settings(self, code: int) -> list[str]:
         """The values of the numbered lines at the end of the file."""
-        return [value.strip() for value in re.findall(rf"^[ \t]*{code}:(.*)", self.trailer, re.MULTILINE)]
+        lines = [line.lstrip(" \t").partition(":") for line in self.trailer.split("\n")]
+        return [value.strip() for number, colon, value in lines if colon and number == str(code)]
 
     def entries(self) -> Iterator[MdlEntry]:
         """The equations, and the marks that open and close each macro."""
