@@ -5,7 +5,9 @@ from __future__ import annotations
 import threading
 from collections.abc import Hashable
 from contextlib import suppress
-from typing import TYPE_CHECKING, Any, NamedTuple, cast
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 from cachetools import LRUCache
@@ -49,7 +51,7 @@ def run(
         overrides: New values by name, for this run alone. Each is a number, an equation, a pandas Series over time or
             an array's values. On a stock, a Series sets its level all through the run, and anything else its initial
             value. A Vensim .cin file serves too.
-        engine: "native" (machine code), "python" (the reference) or "pysd".
+        engine: "native" (machine code, unless Python would end sooner), "python" (the reference) or "pysd".
         variables: The variables to keep; by default, all. An equation, such as "RUNMAX(fox)", gives a column too.
         times: The times to keep, as a list or "final". By default, every DT.
         start: The start time, in place of the model's own.
@@ -70,54 +72,70 @@ def run(
         [15.0, 30.0]
     """
     settings = RunSettings(start, stop, dt, method, seed, flows)
-    key, numbers = _key_of_rerun(model, overrides, (settings, engine, variables, times)), cast(dict, overrides)
+    return as_frame(results_of(model, overrides, settings, engine, variables, times), model)
+
+
+def results_of(
+    model: Model,
+    overrides: OverridesLike | None,
+    settings: RunSettings,
+    engine: str,
+    variables: Outputs | None,
+    times: Times,
+) -> Results:
+    """From the function of an earlier call, from a stored run, or from a compile. A first call needs no pandas."""
+    key = _key_of_rerun(model, overrides, (settings, engine, variables, times))
+    numbers = cast(dict, overrides) if key and overrides else {}
     with _LOCK:
         rerun, is_new = _RERUNS.get(key), key not in _RERUNS
-    if rerun and (frame := rerun.frame(model, numbers or {})) is not None:
-        return frame
+    if rerun and (results := rerun.results(numbers)):
+        return results
     stored = StoredRun.of(model, key) if key and is_new and engine == "native" else None
-    if stored and (results := stored.run(list((numbers or {}).values()))):
+    if stored and (results := stored.run(list(numbers.values()))):
         with _LOCK:
             # Only a compiled model can earn better code, so that serves any further call.
             _RERUNS[key] = None
         for warning in results.warnings:
             warn(warning)
-        return _as_frame(results.values, results.times, results.columns, results.stocks, model)
+        return results
     simulation = Simulation(
         model, overrides, settings, engine=engine, variables=variables, times=times, as_reported=True
     )
     is_worth_storing = stored and stored.is_worth_it()
-    frame = run_as_frame(simulation)
+    results = _results(simulation, may_use_python=not is_worth_storing)
     with suppress(StructuralInput), _LOCK:
-        if key and not rerun and (function := simulation.prepare(numbers or ())).is_short(1):
-            labels = frame.index.copy(deep=True), frame.columns.copy(deep=True)
-            _RERUNS[key] = _Rerun(function, *labels, simulation.stocks, simulation.warnings)
+        if key and not rerun and (function := simulation.prepare(numbers)).is_short(1):
+            _RERUNS[key] = _Rerun(function, results.times.copy(), *results[2:])
     if stored and is_worth_storing:
         with suppress(StructuralInput):
-            results = Results(
-                frame.to_numpy(), simulation.times, simulation.columns, simulation.stocks, simulation.warnings
-            )
-            stored.keep(simulation.prepare(numbers or ()), results)
-    return frame
+            stored.keep(simulation.prepare(numbers), results)
+    return results
 
 
-class _Rerun(NamedTuple):
+@dataclass
+class _Rerun:
     """What serves a later call that differs only in the numbers of its overrides."""
 
     function: PreparedFunction
-    times: pd.Index
-    columns: pd.Index
+    times: np.ndarray
+    columns: list[str]
     stocks: list[str]
     warnings: list[str]
 
-    def frame(self, model: Model, numbers: dict[str, float]) -> pd.DataFrame | None:
+    @cached_property
+    def _headings(self) -> pd.Index:
+        import pandas as pd
+
+        return pd.Index(self.columns)
+
+    def results(self, numbers: dict[str, float]) -> Results | None:
         """None if there is a NaN, which only a Simulation can explain."""
-        results = self.function.run([list(numbers.values())], 0)
-        if not np.isfinite(results).all():
+        values = self.function.run([list(numbers.values())], 0)
+        if not np.isfinite(values).all():
             return None
         for warning in self.warnings:
             warn(warning)
-        return _as_frame(results[0], self.times.copy(deep=True), self.columns.copy(), self.stocks, model)
+        return Results(values[0], self.times.copy(), self._headings.copy(), self.stocks, self.warnings)
 
 
 _RERUNS: LRUCache[Hashable, _Rerun | None] = LRUCache(8)
@@ -141,21 +159,26 @@ def _key_of_rerun(model: Model, overrides: object, choices: tuple[object, ...]) 
 
 
 def run_as_frame(simulation: Simulation) -> pd.DataFrame:
-    model = simulation.targets.root.model
-    return _as_frame(run_once(simulation), simulation.times, simulation.columns, simulation.stocks, model)
+    return as_frame(_results(simulation), simulation.targets.root.model)
 
 
-def _as_frame(values: np.ndarray, times: Any, columns: Any, stocks: list[str], model: ModelData) -> pd.DataFrame:
+def as_frame(results: Results, model: ModelData) -> pd.DataFrame:
     import pandas as pd
 
-    frame = pd.DataFrame(values, pd.Index(times, name="time"), columns, copy=False)
-    frame.attrs = {"stocks": Labels(stocks), **unit_attrs(model), **InputFiles.attrs(model)}
+    frame = pd.DataFrame(results.values, pd.Index(results.times, name="time", copy=False), results.columns, copy=False)
+    frame.attrs = {"stocks": Labels(results.stocks), **unit_attrs(model), **InputFiles.attrs(model)}
     return frame
 
 
 def run_once(simulation: Simulation) -> np.ndarray:
-    """The values by time and column, with a warning if the run gives NaN or infinity."""
-    values = simulation.prepare().run()[0]
+    """The values by time and column."""
+    return _results(simulation).values
+
+
+def _results(simulation: Simulation, *, may_use_python: bool = False) -> Results:
+    """Warns if the run gives NaN or infinity. Whoever compares the engines must not let Python stand in."""
+    function = simulation.prepare()
+    values = (function.for_one_run() if may_use_python else function).run()[0]
     if message := simulation.first_non_finite(values):
         warn(message)
-    return values
+    return Results(values, simulation.times.copy(), simulation.columns, simulation.stocks, simulation.warnings)

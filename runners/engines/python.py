@@ -3,19 +3,22 @@
 from __future__ import annotations
 
 import math
+import struct
+from collections import Counter
 from collections.abc import Callable
 from functools import partial
 from itertools import count
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
 
 from builder.equations.recursion import deep_recursion
-from runners.compiler.emit.program import Program
+from runners.compiler.emit.program import Program, total_work
 from runners.compiler.ir import Value
 from runners.compiler.ir.operations import OPERATIONS, curve
 from runners.compiler.ir.system import Assignment, Statement, When
-from runners.compiler.ir.traverse import invariants
+from runners.compiler.ir.traverse import invariants, nodes
 from runners.engines.kernel import Job, Move
 
 _INLINE = {
@@ -26,9 +29,29 @@ _INLINE = {
     "neg": "-{0}",
     "lt": "1.0 if {0} < {1} else 0.0",
     "le": "1.0 if {0} <= {1} else 0.0",
+    "eq": "1.0 if {0} == {1} else 0.0",
+    "ne": "1.0 if {0} != {1} else 0.0",
+    "and": "1.0 if {0} and {1} else 0.0",
+    "or": "1.0 if {0} or {1} else 0.0",
+    "not": "0.0 if {0} else 1.0",
     "select": "{1} if {0} else {2}",
 }
+# Python's parser limits the depth of brackets.
+_TALLEST_NESTED = 30
 Names = dict[Value, str]
+
+
+def seconds_in_python(program: Program, work: float) -> float:
+    """About how long one run of `work` operations takes, with its compile.
+
+    It is infinite if it cannot be foreseen, as with buffers that grow, and with folds that may be nested.
+    """
+    every = list(program.assignments(*program.sections))
+    if program.layout.growing or any(len(each.folds) > 1 for each in every):
+        return math.inf
+    once = total_work(every)
+    slow = total_work(each for each in every if each.loops or each.folds or each.work > each.size)
+    return sum(each.size for each in every) * 10e-6 + (work + once) * (16e-9 + 40e-9 * slow / once)
 
 
 class PythonKernel:
@@ -49,6 +72,9 @@ class PythonKernel:
         memory = job.image.tolist()
         lane = memory[start:] + [0.0] * (start + job.slot_count - len(memory))
         inputs, outputs = (job.input_slots + start).tolist(), (job.output_slots + start).tolist()
+        # This is several times quicker than numpy's reading of a list. The two spare numbers ensure a tuple.
+        pick, row = itemgetter(*outputs, 0, 0), struct.Struct(f"{len(outputs) + 2}d")
+        rows = bytearray(len(job.steps) * row.size)
         for scenario, values in enumerate(job.values.tolist()):
             memory[start:] = lane
             code["reset"](memory)
@@ -60,14 +86,15 @@ class PythonKernel:
             for slot, value in given[job.early_inputs :]:
                 memory[slot] = value
             code["evaluate"](memory)
-            for row, steps in enumerate(np.diff(job.steps, prepend=0).tolist()):
+            for number, steps in enumerate(np.diff(job.steps, prepend=0).tolist()):
                 for _ in range(steps):
                     if job.stop[0]:
                         return np.array(memory[:start])
                     code["advance"](memory)
                     code["evaluate"](memory)
                 code["report"](memory)
-                job.out[scenario, row] = [memory[slot] for slot in outputs]
+                row.pack_into(rows, number * row.size, *pick(memory))
+            job.out[scenario] = np.frombuffer(rows).reshape(len(job.steps), -1)[:, :-2]
         return np.array(memory[:start])
 
     def call(self, section: str, memory: np.ndarray) -> None:
@@ -96,10 +123,13 @@ class PythonKernel:
 
 
 class _Source:
+    """A value that a statement uses once is written where it is used. Any other is given a name first."""
+
     def __init__(self, program: Program) -> None:
         self.program, self.layout = program, program.layout
         self.lines: list[str] = []
         self.numbers = count()
+        self.uses: Counter[Value] = Counter()
 
     def text(self) -> str:
         for name, statements in self.program.sections.items():
@@ -112,10 +142,12 @@ class _Source:
     def statement(self, statement: Statement, indent: str) -> None:
         names: Names = {}
         if isinstance(statement, When):
+            self.uses.clear()
             self.lines.append(f"{indent}if {self.value(statement.condition, names, indent)}:")
             for inner in statement.body:
                 self.statement(inner, indent + " ")
         elif isinstance(statement, Assignment):
+            self.uses = Counter([statement.value, *_operands(statement.target, statement.value, *statement.loops)])
             for index in statement.loops:
                 indent = self.loop(index, names, indent)
             value = self.value(statement.value, names, indent)
@@ -131,8 +163,11 @@ class _Source:
         return indent + " "
 
     def cell(self, load: Value, names: Names, indent: str) -> str:
+        start = 0 if load.array.shared else self.layout.lanes_start
+        if not load.arguments:
+            return f"m[{start + self.layout.first_slot[load.array]}]"
         offset, strides, computed = self.layout.address(load)
-        terms = [str(offset if load.array.shared else offset + self.layout.lanes_start)]
+        terms = [str(start + offset)]
         terms += [f"i{names[index]} * {stride}" for index, stride in strides]
         if computed is not None:
             terms.append(f"int({self.value(computed, names, indent)})")
@@ -145,6 +180,8 @@ class _Source:
             return f"({value.number!r})"
         if value.operation == "prefer":
             return self.value(value.arguments[0], names, indent)
+        if value.operation == "load" and all(index.number is not None for index in value.arguments):
+            return self.cell(value, names, indent)
         if value not in names:
             if value.operation == "load":
                 text = self.cell(value, names, indent)
@@ -157,16 +194,25 @@ class _Source:
                 arguments = [self.value(argument, names, indent) for argument in value.arguments]
                 call = f"op_{value.operation}({', '.join(arguments)})"
                 text = _INLINE.get(value.operation, call).format(*arguments)
+            if self.uses[value] == 1 and value.height < _TALLEST_NESTED:
+                return f"({text})"
             names[value] = f"v{next(self.numbers)}"
             self.lines.append(f"{indent}{names[value]} = {text}")
         return names[value]
 
     def fold(self, fold: Value, names: Names, indent: str) -> str:
         index, carry, start, body = fold.arguments
-        steady = {invariant: self.value(invariant, names, indent) for invariant in invariants(fold)}
+        self.uses.update(outside := invariants(fold))
+        steady = {invariant: self.value(invariant, names, indent) for invariant in outside}
         inner = {bound: name for bound, name in names.items() if bound.operation in ("counter", "carry")} | steady
         inner[carry] = f"v{next(self.numbers)}"
         self.lines.append(f"{indent}{inner[carry]} = {self.value(start, names, indent)}")
         deeper = self.loop(index, inner, indent)
         self.lines.append(f"{deeper}{inner[carry]} = {self.value(body, inner, deeper)}")
         return inner[carry]
+
+
+def _operands(*roots: Value) -> list[Value]:
+    """Each use of a value. It counts twice where the text repeats it, or stands for it."""
+    twice = ("div", "load", "prefer")
+    return [operand for node in nodes(*roots) for operand in node.arguments * (2 if node.operation in twice else 1)]

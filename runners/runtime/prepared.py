@@ -72,6 +72,13 @@ class PreparedFunction:
             self._seconds.setdefault(count, 1.0)
         return self._run_in_steps(table, keys, workers, progress)
 
+    def for_one_run(self) -> PreparedFunction:
+        """The same on the Python engine, if that would end before LLVM had started."""
+        runner = self.loaded.runner
+        if self.is_short(1) and runner.native.can_wait(runner.work(self.steps, self.outputs)):
+            return replace(self, loaded=replace(self.loaded, engine="python"))
+        return self
+
     def is_short(self, count: int) -> bool:
         """Whether setting up a batch of that many scenarios would be a large part of its time."""
         is_compiled = self.loaded.engine == "native" and not self.loaded.compiled.clock.is_adaptive

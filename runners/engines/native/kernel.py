@@ -21,6 +21,7 @@ from runners.engines.llvm.lanes import ElementLanes
 from runners.engines.llvm.routines import Form, ThreadedCode, Threads, sections_following
 from runners.engines.llvm.sections import llvm_functions
 from runners.engines.native.machine_code import MachineCode, OptimiserLevel, object_code, vector_width
+from runners.engines.python import seconds_in_python
 
 QUICK, PLAIN, FULL = OptimiserLevel
 _OPERATIONS_BETWEEN_STOP_CHECKS = 2_000_000
@@ -211,6 +212,7 @@ _COSTS = {
     PLAIN: Cost(0.008, 0.8e-3, 60e-6, 0.11e-9, 0.2e-9),
     FULL: Cost(0.02, 0, 250e-6, 0.08e-9, 0.12e-9),
 }
+_SECONDS_TO_START = 0.012
 _SECONDS_TO_CALL_A_ROUTINE = 4e-9
 _SAVED_ALONG_ARRAYS = 0.7
 # With one vector, a step mostly waits for each result in turn. This is the time for each vector when there are more.
@@ -224,12 +226,29 @@ _MOST_LANES = 16
 class Kernels:
     """The compiled variants of one program."""
 
-    @deep_recursion
+    # The time that this process has given to Python so far, in place of starting LLVM.
+    seconds_waited = 0.0
+
     def __init__(self, program: Program) -> None:
-        self.program, self.threaded = program, ThreadedCode(program)
+        self.program = program
         self.compiled: dict[Variant, NativeKernel] = {}
         # The time that each variant would have saved so far, so that many small calls earn a compile too.
         self.regret: dict[Variant, float] = {}
+
+    @cached_property
+    def threaded(self) -> ThreadedCode:
+        return ThreadedCode(self.program)
+
+    def can_wait(self, work: float) -> bool:
+        """Whether to leave one run of `work` operations to Python, which is then charged for it."""
+        if _driver.cache_info().currsize:
+            return False
+        seconds = Kernels.seconds_waited + seconds_in_python(self.program, work)
+        # Forms of equations repeat, so the time for routines grows more slowly than the model.
+        if seconds > _SECONDS_TO_START + 0.5e-3 * math.sqrt(self.program.size):
+            return False
+        Kernels.seconds_waited = seconds
+        return True
 
     @cached_property
     def _share_in_arrays(self) -> float:
