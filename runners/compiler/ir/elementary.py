@@ -154,10 +154,12 @@ def _is_whole(size: Number) -> Any:
 
 def polynomial(x: Number, coefficients: Sequence[Number]) -> Number:
     """Estrin's scheme, whose products do not wait for each other as Horner's do."""
-    if len(coefficients) == 1:
-        return coefficients[0]
-    pairs = [even + x * odd for even, odd in zip(coefficients[::2], coefficients[1::2])]
-    return polynomial(x * x, [*pairs, *coefficients[2 * len(pairs) :]])
+    terms, gap = list(coefficients), 1
+    while gap < len(terms):
+        for at in range(0, len(terms) - gap, 2 * gap):
+            terms[at] = terms[at] + x * terms[at + gap]
+        x, gap = x * x, 2 * gap
+    return terms[0]
 
 
 def _exp_of_sum(maths: Floats, high: Number, low: Number | None) -> Number:
