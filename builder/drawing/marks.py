@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-
 from builder.drawing.scene import PAPER, Group, Outline, Scene, Text, rounded
 from builder.drawing.symbols import (
     CONNECTOR,
@@ -24,15 +22,13 @@ from builder.presentation.arcs import Arc, visible_arc
 from builder.presentation.layout.space import Space
 from builder.presentation.view import Box, Icon, Link, Point, View
 
-_ArcOf = Callable[[Link], Arc | None]
-
 
 def draw(view: View, scope: Scope, title: str) -> Scene:
     arcs = {link: visible_arc(link) for link in view.links}
     groups = [Group("note", note_marks(note)) for note in view.notes] + _connectors(view, arcs, scope)
     links = links_at_valves(view)
     for symbol in sorted(view.symbols, key=lambda symbol: symbol.kind != "flow"):
-        groups.append(symbol_group(symbol, scope, links.get(symbol, []), arcs.get))
+        groups.append(symbol_group(symbol, scope, {link: arcs[link] for link in links.get(symbol, [])}))
     return Scene(title, groups)
 
 
@@ -45,10 +41,10 @@ def links_at_valves(view: View) -> dict[Icon, list[Link]]:
     return links
 
 
-def symbol_group(symbol: Icon, scope: Scope, links: list[Link], arc_of: _ArcOf = visible_arc) -> Group:
-    """A valve's tap keeps clear of its `links`."""
+def symbol_group(symbol: Icon, scope: Scope, links: dict[Link, Arc | None]) -> Group:
+    """A valve's tap keeps clear of its `links`, which come with their visible arcs."""
     variable = scope.model.variables.get(symbol.node)
-    tips = [arc.start if link.source is symbol else arc.end for link in links if (arc := arc_of(link))]
+    tips = [arc.start if link.source is symbol else arc.end for link, arc in links.items() if arc]
     borrowed = symbol.ghost or (scope, symbol.node) in scope.feeds
     marks = symbol_marks(symbol, variable, tips, borrowed=borrowed, is_array=_is_array(symbol, scope))
     if isinstance(variable, Flow):

@@ -67,8 +67,6 @@ def thinned(points: np.ndarray) -> np.ndarray:
         length = np.abs(after - before)
         along = (point - before) * np.exp(-1j * np.angle(after - before))
         is_idle = np.abs(along - np.clip(along.real, 0, length)) < _UNSEEN
-        if not is_idle.any():
-            break
         points = np.delete(points, 2 * np.flatnonzero(is_idle) + 1)
     if len(points) <= _MOST_POINTS or (np.diff(points.real) < 0).any():
         return points

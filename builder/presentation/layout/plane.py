@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from itertools import chain
-
 import numpy as np
 
 from builder.presentation.view import Box
@@ -29,7 +27,7 @@ def through(start: np.ndarray, end: np.ndarray, centre: np.ndarray, half: np.nda
 
 
 def _edges(boxes: list[Box]) -> np.ndarray:
-    return np.fromiter(chain.from_iterable(boxes), float).reshape(-1, 4)
+    return np.array([edge for box in boxes for edge in box], float).reshape(-1, 4)
 
 
 def centre_and_half(boxes: list[Box]) -> tuple[np.ndarray, np.ndarray]:

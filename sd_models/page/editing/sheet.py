@@ -75,7 +75,7 @@ class _Painter:
         if not isinstance(part, Icon):
             return part
         if part.kind == "module":
-            return _ICON(part), symbol_group(part, scope, [])
+            return _ICON(part), symbol_group(part, scope, {})
         variable = scope.model.variables[part.node]
         links = [(_OUTLINE(link.source), _OUTLINE(link.target), link.angle) for link in self.links.get(part, ())]
         roles = self._feed(part), part.node in scope.carriers, self._ends(part)
@@ -98,7 +98,7 @@ class _Painter:
             described = {"kind": "connector", "ends": [self.ids[part.source], self.ids[part.target]], "bend": bend}
             described["handles"] = [arc.start, arc.at(0.5), arc.end] if arc else []
         elif isinstance(part, Icon):
-            group = symbol_group(part, scope, self.links.get(part, []))
+            group = symbol_group(part, scope, {link: visible_arc(link) for link in self.links.get(part, [])})
             named = scope.model.modules[part.node[1:]] if part.kind == "module" else scope.model.variables[part.node]
             if feed := self._feed(part):
                 group.tip += f", which stands for {feed}"
