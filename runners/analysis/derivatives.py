@@ -10,17 +10,33 @@ from collections.abc import Callable
 
 import numpy as np
 
+from runners.analysis.sparsity import Groups
+
 Function = Callable[[np.ndarray], np.ndarray]
 # The steps that `one_sided` tries, as shares of the scale.
 LADDER = 10.0 ** -np.arange(2, 9)
 _FORWARD_STEP = 1e-7
 
 
-def forward(function: Function, x: np.ndarray, scale: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+class Pattern:
+    """Which output can depend on which coordinate, as in `sparsity`. Each row of `moves` marks a group of those."""
+
+    def __init__(self, masks: list[int], count: int) -> None:
+        groups = Groups(masks, count)
+        self.moves = groups.group_of == np.arange(len(groups))[:, None]
+        self.causes = np.array([groups.causes(group, range(len(masks))) for group in range(len(groups))])
+        self._group_of = groups.group_of
+        self._depends = self.causes[groups.group_of] == np.arange(count)[:, None]
+
+    def by_coordinate(self, by_group: np.ndarray) -> np.ndarray:
+        return np.where(self._depends, by_group[:, self._group_of], 0)
+
+
+def forward(function: Function, x: np.ndarray, scale: np.ndarray, pattern: Pattern) -> tuple[np.ndarray, np.ndarray]:
     """The values at each row of `x`, and their first-order derivatives with respect to x / scale."""
-    moves = np.vstack([np.zeros(x.shape[1]), _FORWARD_STEP * np.eye(x.shape[1])])
+    moves = np.vstack([np.zeros(x.shape[1]), _FORWARD_STEP * pattern.moves])
     values = function(x[:, None] + moves * scale[:, None])
-    return values[:, 0], (values[:, 1:] - values[:, :1]) / _FORWARD_STEP
+    return values[:, 0], pattern.by_coordinate((values[:, 1:] - values[:, :1]) / _FORWARD_STEP)
 
 
 def central(
@@ -41,17 +57,17 @@ def central(
     return change(above, below) / widths[..., None]
 
 
-def one_sided(function: Function, x: np.ndarray, scale: np.ndarray) -> np.ndarray:
+def one_sided(function: Function, x: np.ndarray, scale: np.ndarray, pattern: Pattern) -> np.ndarray:
     """(4 f(x + h) - f(x + 2h) - 3 f(x)) / 2h, which is of second order, on the side that the sign of `scale` gives.
 
     Each derivative takes the step of the `LADDER` at which its truncation and rounding errors together seem least.
     """
     steps = LADDER[:, None] * scale[:, None, :]
-    moves = steps[..., None] * np.eye(x.shape[1])
+    moves, steps = steps[:, :, None] * pattern.moves, steps[..., pattern.causes]
     here = function(x)[:, None, None]
     once, twice = (function(x[:, None, None] + times * moves) - here for times in (1, 2))
-    derivatives = (4 * once - twice) / (2 * steps[..., None])
-    terms = np.abs(np.nan_to_num(derivatives[:, 3]) * x[..., None]).sum(axis=1)[:, None, None]
-    error = np.abs(np.diff(derivatives, axis=1)) + 1e-15 * terms / np.abs(steps[:, 1:, :, None])
+    derivatives = (4 * once - twice) / (2 * steps)
+    terms = np.abs(np.nan_to_num(pattern.by_coordinate(derivatives[:, 3])) * x[..., None]).sum(axis=1)[:, None, None]
+    error = np.abs(np.diff(derivatives, axis=1)) + 1e-15 * terms / np.abs(steps[:, 1:])
     best = np.nan_to_num(error, nan=np.inf).argmin(axis=1)[:, None]
-    return np.take_along_axis(derivatives[:, 1:], best, axis=1)[:, 0]
+    return pattern.by_coordinate(np.take_along_axis(derivatives[:, 1:], best, axis=1)[:, 0])

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 from dataclasses import replace
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -33,6 +34,7 @@ class Dynamics:
         visible = {symbol.array: place for place, symbol in enumerate(stocks.values())}
         integrals = sorted(program.integrals, key=lambda integral: visible.get(integral.stock, len(visible)))
         arrays = [integral.stock for integral in integrals]
+        self.program, self.integrals = program, integrals
         self.states = state_names(arrays, visible)
         self.stocks = self.states[: sum(array.size for array in arrays if array in visible)]
         flags = np.array([integral.non_negative for integral in integrals], dtype=bool)
@@ -40,6 +42,8 @@ class Dynamics:
         levels, rates = slots_of(program, arrays), slots_of(program, [integral.rate for integral in integrals])
         self._initial = PreparedFunction(loaded, np.array([0]), levels, ignores_refusals=True)
         self._rates = replace(self._initial, loaded=replace(loaded, late_slots=levels.tolist()), outputs=rates)
+        # Each keeps its short batches ready.
+        self._stepping = cache(lambda steps: replace(self._rates, steps=np.array([steps]), outputs=levels))
         each_step = list(program.assignments("evaluate"))
         self.random = _owners(step.target.array for step in each_step if _draws(step))
         updated = {update.target.array for update in system.updates}
@@ -57,7 +61,7 @@ class Dynamics:
 
     def advanced(self, states: Any, values: Any = None, steps: int = 1) -> np.ndarray:
         """The states after that many steps of the model's own method and DT."""
-        return self._run(replace(self._rates, steps=np.array([steps]), outputs=self._initial.outputs), states, values)
+        return self._run(self._stepping(steps), states, values)
 
     def _run(self, function: PreparedFunction, states: Any, values: Any) -> np.ndarray:
         if values is None:

@@ -184,10 +184,10 @@ def _notes(groups: dict[int, LoopGroup]) -> list[str]:
 
 def _dominant(table: pd.DataFrame, scores: pd.DataFrame, single: pd.Index) -> pd.DataFrame:
     """The spells in which one of the `single` loops has the largest share of its group."""
-    rows = []
-    for group, members in table.groupby("group"):
-        names = members.index[members.index.isin(single)]
-        shares, reinforcing = scores[names].to_numpy(), scores[members.index].to_numpy().clip(min=0).sum(axis=1)
+    rows, is_single, times = [], table.index.isin(single), scores.index.to_numpy()
+    for group, members in table.groupby("group").indices.items():
+        names, shares = table.index[members[is_single[members]]], scores.to_numpy()[:, members]
+        shares, reinforcing = shares[:, is_single[members]], shares.clip(min=0).sum(axis=1)
         sizes = np.abs(shares)
         leaders = (sizes >= sizes.max(axis=1, keepdims=True) * (1 - TIE)).argmax(axis=1)
         leading = shares[np.arange(len(shares)), leaders]
@@ -197,7 +197,7 @@ def _dominant(table: pd.DataFrame, scores: pd.DataFrame, single: pd.Index) -> pd
             if len(spell) and not np.isnan(leading[spell[0]]):
                 polarity = "reinforcing" if leading[spell[0]] > 0 else "balancing"
                 loop, share = names[leaders[spell[0]]], np.abs(leading[spell]).mean()
-                rows.append((group, *scores.index[spell[[0, -1]]], loop, polarity, share, reinforcing[spell].mean()))
+                rows.append((group, *times[spell[[0, -1]]], loop, polarity, share, reinforcing[spell].mean()))
     return pd.DataFrame(rows, columns=["group", "from", "to", "loop", "polarity", "share", "all reinforcing"])
 
 

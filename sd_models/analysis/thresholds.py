@@ -186,8 +186,8 @@ def _event_table(field: VectorField, parameter: str, events: list[Event]) -> pd.
 
 def _branch_table(branches: Branches, parameter: str) -> pd.DataFrame:
     field = branches.field
-    stability, numbers = branches.points.stability(field), branches.branch_numbers()
-    stable, stable_at_dt = stability.stable, stability.stable_at_dt
+    stability, numbers = branches.stability, branches.branch_numbers()
+    stable, stable_at_dt = stability.stable.copy(), stability.stable_at_dt.copy()
     for flags in (stable, stable_at_dt):
         flags[branches.ends] = flags[branches.before_ends]
     points, rows = joined(branches.points, branches.added), np.r_[np.arange(len(numbers)), branches.below_added]

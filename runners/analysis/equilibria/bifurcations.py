@@ -57,7 +57,7 @@ def _changes(branches: Branches, marks: list[tuple[int, float]]) -> list[Event]:
     field = branches.field
 
     def growth(points: BranchPoints, measure: str = "growth") -> np.ndarray:
-        stability = points.stability(field)
+        stability = branches.stability if points is branches.points else points.stability(field)
         return getattr(stability, measure) / stability.tolerance + 1e-3
 
     found, events = _locate(branches, growth), []

@@ -43,6 +43,7 @@ class Branches:
         self.span = np.maximum(self.span, 1e-3 * field.initial_scale)
         self.points = BranchPoints(grid[scenarios], states)
         self._link(scenarios)
+        self.stability = self.points.stability(field)
         self.added, self.below_added = self.points.rows(np.zeros(0, dtype=int)), np.zeros(0, dtype=int)
 
     def add(self, points: BranchPoints, below: np.ndarray) -> None:

@@ -56,7 +56,7 @@ class _Newton:
         final_weights = np.zeros((len(states), count + len(field.totals)))
         for _ in range(rounds):
             here, size = states[rows], field.size(states[rows])
-            unweighted, slopes = forward(partial(self.residuals, rows), here, size)
+            unweighted, slopes = forward(partial(self.residuals, rows), here, size, field.residual_pattern)
             jacobian_t = np.nan_to_num(slopes, posinf=0, neginf=0)
             weights = 1 / np.maximum(np.abs(jacobian_t).sum(axis=1) + np.abs(unweighted), 1e-300)
             residual = unweighted * weights

@@ -110,7 +110,7 @@ def _jacobians(field: VectorField, states: np.ndarray, values: np.ndarray) -> tu
     size = _difference_scale(field, states, values)
     backwards = np.where(states > field.low, -np.minimum(size, states - field.low), size)
     rates = partial(field.rates, values=values)
-    ahead, behind = (one_sided(rates, states, scale).transpose(0, 2, 1) for scale in (size, backwards))
+    ahead, behind = (one_sided(rates, states, scale, field.pattern).transpose(0, 2, 1) for scale in (size, backwards))
     near_floor = (states - field.low < 1e-4 * size)[:, None, :]
     behind = np.where(near_floor, ahead, behind)
     terms = (np.abs(ahead) + np.abs(behind)) * size[:, None, :]

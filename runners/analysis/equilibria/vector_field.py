@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,9 @@ from builder.errors import Fault, ModelError, listed
 from builder.model.targets import Name, Targets
 from builder.public_model import Model
 from runners.analysis.arguments import RangesLike, as_ranges
+from runners.analysis.derivatives import Pattern
 from runners.analysis.rewriting import frozen
+from runners.analysis.sparsity import dependence
 from runners.runtime.dynamics import Dynamics
 from runners.simulation import Simulation
 
@@ -66,6 +69,20 @@ class VectorField:
                 self._bound(self.place_of(label), *pair)
         self.totals = self._conserved()
         self.tangent_basis = scipy.linalg.null_space(self.totals) if len(self.totals) else np.eye(len(self.names))
+        count = len(self.names)
+        masks = [2**count - 1] * count if only else self._dependence()
+        self.pattern = Pattern(masks, count)
+        # Newton's method divides a rate by its own state, and adds an equation for each total.
+        masks = [mask | 1 << place for place, mask in enumerate(masks)] + [2**count - 1] * len(self.totals)
+        self.residual_pattern = Pattern(masks, count)
+
+    def _dependence(self) -> list[int]:
+        """For each rate, the mask of the states that it can depend on."""
+        integrals, places = self.dynamics.integrals, self._places.tolist()
+        ends = accumulate(own.stock.size for own in integrals)
+        stocks = {own.stock: range(end - own.stock.size, end) for own, end in zip(integrals, ends)}
+        masks = dependence(self.dynamics.program.assignments("evaluate"), stocks, [own.rate for own in integrals])
+        return [sum((masks[rate] >> place & 1) << bit for bit, place in enumerate(places)) for rate in places]
 
     def label_of(self, name: object) -> str:
         """As the model spells it, if it is a variable's name."""

@@ -1,7 +1,8 @@
 """A model that also computes how each variable would have changed, had just one of its inputs changed.
 
 Each input gets a probe, which holds its value of one DT ago, or its present value if it is selected. Each
-variable gets a shadow: its own equation over the probes. Inputs that have no reader in common share a selection.
+variable gets a shadow: its own equation over the probes. Inputs that have no reader in common share a selection,
+and selections that reach no element in common are made at once.
 """
 
 from __future__ import annotations
@@ -16,15 +17,15 @@ import numpy as np
 from builder.equations import tree
 from builder.equations.builtin_traits import READ_ONCE
 from builder.equations.equation import Equation
-from builder.model.dimensions import all_positions
 from builder.model.scopes import Scope
 from builder.model.targets import Target
-from builder.model.variables import Converter, Definition, Stock
+from builder.model.variables import Converter, Stock
 from builder.names import element_label, key
 from builder.public_model import Model
 from runners.analysis.loops.cuts import Cut, find_cuts, uncut_copy
 from runners.analysis.loops.unfolding import Unfolding
 from runners.analysis.rewriting import builtin_called, flattened, rewrite
+from runners.analysis.sparsity import Groups, dependence
 from runners.compiler.clock import Clock
 from runners.simulation import Simulation
 
@@ -175,20 +176,16 @@ class ProbedModel:
                 self._add_probe(label)
 
     def _add_probe(self, label: str) -> None:
-        scope, variable, _ = target = self.targets[label]
+        scope, variable, _ = self.targets[label]
 
-        def add(role: str, value: Any, **more: Any) -> Converter:
+        def add(role: str, value: Any) -> Converter:
             name = f"{variable.name} ({role})"
-            made = Converter(name=name, equation=Equation.of(value), dimensions=variable.dimensions, **more)
-            return scope.model.add(made)
+            return scope.model.add(Converter(name=name, equation=Equation.of(value), dimensions=variable.dimensions))
 
         selector = tree.Name(("", SELECTOR))
         selected = tree.binary("=", selector, tree.number(ALL_SELECTED))
         if label in self.first:
-            numbers = enumerate(all_positions(target.dimensions), self.first[label])
-            elements = {at: Definition(Equation.of(number)) for number, at in numbers if at}
-            selection = add("selection", self.first[label], elements=elements)
-            selected |= tree.binary("=", selector, selection.as_expression())
+            selected |= tree.binary("=", selector, add("group", ALL_SELECTED).as_expression())
         add("probe", tree.if_then_else(selected, variable.as_expression(), tree.call("PREVIOUS", variable, 0)))
 
 
@@ -208,22 +205,35 @@ class PartialChanges:
         self.count = max((start + probed.size(label) for label, start in probed.first.items()), default=0)
         work = 4e4 + simulation.row_work + 10 * len(self._shadows)
         self.count = min(self.count, max(1, int(_MOST_WORK / work / _FEWEST_TIMES)))
-        affordable = min(_MOST_NUMBERS / len(simulation.columns), _MOST_WORK / work / (self.count + 1))
+        symbols, program = simulation.compiled.symbols, simulation.loaded.runner.program
+        self._selections = {
+            own.array: range(start, min(start + probed.size(label), self.count))
+            for label, start in probed.first.items()
+            if (own := symbols.get(f"{label} (group)")) and own.array in program.layout.first_slot
+        }
+        outputs = [symbols[name].reported for name in shadows]
+        masks = dependence(program.assignments("evaluate", "report"), self._selections, outputs)
+        self._groups = Groups(masks, self.count)
+        affordable = min(_MOST_NUMBERS / len(simulation.columns), _MOST_WORK / work / (len(self._groups) + 1))
         times = last if last <= affordable else min(last, max(_FEWEST_TIMES, int(affordable * _SAMPLE_SHARE)))
         self.steps = np.unique(np.linspace(last, 1, times).round().astype(int))
-        self._found: list[list[tuple[np.ndarray, np.ndarray]]] = [[] for _ in range(self.count)]
+        self._found: list[list[tuple[np.ndarray, np.ndarray]]] = [[] for _ in range(len(self._groups))]
         self._walk()
 
     def _walk(self) -> None:
         simulation, rows = self.simulation, {}
-        run, chosen = simulation.ensemble(rows=len(self.steps) * (self.count + 2)), set(self.steps.tolist())
+        run, chosen = simulation.ensemble(rows=len(self.steps) * (len(self._groups) + 2)), set(self.steps.tolist())
+        for array, selections in self._selections.items():
+            groups = np.full(array.size, np.nan)
+            groups[: len(selections)] = self._groups.group_of[selections]
+            run.write(run.slots_of(array), groups)
         # Shadows are results that no state depends on, unless one holds a builtin with a state of its own.
         selector = run.compiled.symbols[SELECTOR].array
         moves_states = any(selector in assignment.reads for assignment in run.program.assignments("evaluate"))
         sections, slots = ("evaluate", "report") if moves_states else ("report",), run.slots_of(selector)
 
-        def shadows(selection: int) -> np.ndarray:
-            run.write(slots, selection)
+        def shadows(group: int) -> np.ndarray:
+            run.slots()[slots] = group
             run.recompute(sections)
             return run.slots()[self._shadows]
 
@@ -232,18 +242,24 @@ class PartialChanges:
             rows[step] = run.slots()[simulation.output_slots]
             if step in chosen and self.count:
                 base = shadows(NONE_SELECTED)
-                for selection, found in enumerate(self._found):
-                    change = shadows(selection) - base
-                    columns = np.flatnonzero(change != 0)
+                for group, found in enumerate(self._found):
+                    change = shadows(group) - base
+                    (columns,) = (change != 0).nonzero()
                     found.append((columns, change[columns]))
                 shadows(ALL_SELECTED)
         self.values = np.array([[rows[step - back] for step in self.steps] for back in (1, 0)])
 
     def __iter__(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """For each selection: the columns of the shadows that it ever moved, and by step how far."""
-        for found in self._found:
+        by_selection: list[dict[int, np.ndarray]] = [{} for _ in range(self.count)]
+        for group, found in enumerate(self._found):
             columns, changes = (np.concatenate(parts) for parts in zip(*found))
             moved, places = np.unique(columns, return_inverse=True)
             table = np.zeros((len(found), len(moved)))
             table[np.repeat(np.arange(len(found)), [len(part) for part, _ in found]), places] = changes
-            yield moved[table.any(axis=0)], table[:, table.any(axis=0)]
+            for selection, column, series in zip(self._groups.causes(group, moved), moved.tolist(), table.T):
+                # A shadow that is NaN seems to move whatever is selected.
+                if selection >= 0:
+                    by_selection[selection][column] = series
+        for own in by_selection:
+            yield np.array(list(own), int), np.reshape(list(own.values()), (len(own), len(self.steps))).T

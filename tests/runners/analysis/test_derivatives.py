@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.testing import assert_allclose
 
-from runners.analysis.derivatives import central, forward, one_sided
+from runners.analysis.derivatives import Pattern, central, forward, one_sided
 
 POINTS = np.array([[1.0, 2.0], [3.0, 0.5]])
 
@@ -17,9 +17,13 @@ def exact(points):
     return np.array([[[2 * a * b, 0, 1], [a**2, np.cos(b), 0]] for a, b in points])
 
 
+def dense():
+    return Pattern([0b11] * function(POINTS).shape[1], 2)
+
+
 def test_forward_differences_are_by_the_scaled_coordinates():
     scale = np.array([[1.0, 4.0], [2.0, 0.5]])
-    values, slopes = forward(function, POINTS, scale)
+    values, slopes = forward(function, POINTS, scale, dense())
     assert_allclose(values, function(POINTS))
     assert_allclose(slopes, exact(POINTS) * scale[..., None], rtol=1e-5)
 
@@ -36,5 +40,6 @@ def test_a_central_step_ends_at_a_bound():
 
 
 def test_one_sided_differences_see_each_side_of_a_corner():
-    assert_allclose(one_sided(function, POINTS, np.ones((2, 2))), exact(POINTS), rtol=1e-8)
-    assert_allclose(one_sided(np.abs, np.zeros((2, 1)), np.array([[1.0], [-1.0]])).ravel(), [1, -1])
+    assert_allclose(one_sided(function, POINTS, np.ones((2, 2)), dense()), exact(POINTS), rtol=1e-8)
+    sides = one_sided(np.abs, np.zeros((2, 1)), np.array([[1.0], [-1.0]]), Pattern([1], 1))
+    assert_allclose(sides.ravel(), [1, -1])
