@@ -5,7 +5,6 @@ Each alarm is a probe that is NaN while all is well, and otherwise gives the num
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -16,7 +15,7 @@ from builder.equations import tree
 from builder.equations.curves import Curve
 from builder.equations.equation import Equation
 from builder.equations.tree import Expression
-from builder.errors import Fault, ModelWarning
+from builder.errors import Fault, diverted_warnings
 from builder.model.data_rules import rule_of
 from builder.model.definitions import model_definitions
 from builder.model.dimensions import all_positions
@@ -56,7 +55,7 @@ class _Watch(NamedTuple):
 def raised_alarms(model: Model, overrides: Any, clock: Clock, times: np.ndarray) -> dict[str, list[Fault]]:
     """The notes of a run that is looked at at those times, by their kind."""
     found: dict[str, list[Fault]] = {}
-    with warnings.catch_warnings(action="ignore", category=ModelWarning):
+    with diverted_warnings():
         twin, kept = flattened(model, without_varied(model, overrides, ()))
         owners = [Target(*own) for own in Scope(twin).all_variables()]
         watches = [watch for owner in owners if not owner.feed for watch in _watches(owner, clock)]

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import copy
-import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from itertools import permutations, product
@@ -15,7 +14,7 @@ import numpy as np
 from builder.edits.expressions.matching import dimensions_of_expression, in_model
 from builder.equations import tree
 from builder.equations.equation import Equation
-from builder.errors import ModelError, ModelWarning, counted
+from builder.errors import ModelError, counted, diverted_warnings
 from builder.model.expectations import Expectation, Given, Range, in_words
 from builder.model.graph import build_graph
 from builder.model.scopes import Scope
@@ -82,7 +81,7 @@ class Outcome:
 def try_expectations(model: Model, overrides: OverridesLike | None = None) -> list[Outcome]:
     """An outcome for each expectation of the model and of its modules. A fault is an outcome too, and is not raised."""
     cases = [(scope, own) for scope in Scope.of(model).all_scopes() for own in scope.model.expectations]
-    with warnings.catch_warnings(action="ignore", category=ModelWarning):
+    with diverted_warnings():
         # One compile serves all that leave the model's structure alone.
         together = iter(_try_together(model, overrides, [case for case in cases if not case[1].held]))
         return [_try_together(model, overrides, [case])[0] if case[1].held else next(together) for case in cases]

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -10,7 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from builder.equations import tree
-from builder.errors import ModelError, ModelWarning
+from builder.errors import ModelError, diverted_warnings
 from builder.model.dimensions import all_positions
 from builder.model.variables import Conveyor
 from builder.portable.causes import reached
@@ -70,7 +69,7 @@ class Extremes:
 def try_extremes(model: Model, overrides: Any, plain: Simulation) -> Extremes:
     """`plain` is the model's own simulation, which must run without a fault."""
     stocks = frozenset(label for label, symbol in plain.compiled.symbols.items() if symbol.variable.kind == "stock")
-    with warnings.catch_warnings(action="ignore", category=ModelWarning):
+    with diverted_warnings():
         # An initial value keeps its equation, and so follows the constants, in all but its own two runs.
         sweep = _Sweep(Simulation(model, overrides, times="final", optional=stocks))
         broken: list[BrokenRun] = []

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Iterator
 
 import networkx as nx
@@ -13,7 +12,7 @@ from builder.equations.builtin_traits import READ_ONCE
 from builder.equations.equation import Equation
 from builder.equations.parser import ARGUMENTS_BEFORE_SEED
 from builder.equations.recursion import deep_recursion
-from builder.errors import Fault, ModelError, ModelWarning, listed
+from builder.errors import Fault, ModelError, diverted_warnings, listed
 from builder.model.companions import is_arrival
 from builder.model.graph import build_graph
 from builder.model.scopes import Scope
@@ -160,7 +159,7 @@ def trial_run(
     times = clock.time_at(np.linspace(0, clock.steps, rows).round())
     try:
         # `simulation` has given the warnings of the compile.
-        with warnings.catch_warnings(action="ignore", category=ModelWarning):
+        with diverted_warnings():
             run = Simulation(model, overrides, times=times)
         values = run.prepare().run()[0]
         if non_finite := run.first_non_finite(values):

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,7 +10,7 @@ import pandas as pd
 
 from builder.equations import tree
 from builder.equations.builtin_traits import RANDOM
-from builder.errors import ModelError, ModelWarning
+from builder.errors import ModelError, diverted_warnings
 from builder.model.run_specs import ADAPTIVE_METHODS
 from builder.model.scopes import Scope
 from builder.public_model import Model
@@ -117,7 +116,7 @@ def _adaptive_answer(
     """The first adaptive method that can run the model, and its results. If there is none, `notes` gain the reason."""
     for method in ADAPTIVE_METHODS:
         try:
-            with warnings.catch_warnings(action="ignore", category=ModelWarning):
+            with diverted_warnings():
                 return method, Simulation(model, overrides, RunSettings(method=method), times=times).prepare().run()[0]
         except ModelError as error:
             reason = str(replace(error.faults[0], file=None, line=None)).partition("; ")[0]

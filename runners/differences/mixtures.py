@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import nullcontext, suppress
 from dataclasses import replace
@@ -15,7 +14,7 @@ import pandas as pd
 
 from builder.edits.differences.comparison import Comparison
 from builder.edits.differences.items import model_of
-from builder.errors import ModelError, ModelWarning, listed
+from builder.errors import ModelError, diverted_warnings, listed
 from builder.names import column_key
 from runners.compiler.clock import Times
 from runners.differences.parts import Part
@@ -81,7 +80,7 @@ class Mixtures:
             frame = self._cells(made[rows], end)
             try:
                 # The old model and the new one have given their warnings, which a mixture would only repeat.
-                with warnings.catch_warnings(action="ignore", category=ModelWarning) if end is None else nullcontext():
+                with diverted_warnings() if end is None else nullcontext():
                     plan = Plan(self._model(pattern, end), Listed(frame), self._overrides, "native", variables, times)
                     batches = plan.batches(frame, 0)
             except ModelError as error:

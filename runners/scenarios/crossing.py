@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 
 from builder.errors import ModelError
+from builder.model.headings import FUTURE, NOTES, POLICY, label_name
 from builder.names import column_key
-from runners.results.labels import FUTURE, LABEL, NOTES, POLICY, label_name
+from runners.results.labels import LABEL
 from runners.scenarios.designs import Design, Grid
 from runners.scenarios.reading import Scenarios, as_design
 

@@ -14,12 +14,12 @@ import pandas as pd
 
 from builder.arguments import as_count
 from builder.errors import ModelError
+from builder.model.headings import REPLICATE, SCENARIO_NAME
 from builder.model.variables import AnyVariable
 from builder.names import column_key
 from runners.results.labels import FITTED_WITH
 from runners.scenarios.fitted_with import PRESENT_TIME, FittedWith
 
-REPLICATE, SCENARIO_NAME = "replicate", "scenario name"
 MOST_SCENARIOS = 2**48
 _MOST_VALUES_HELD = 250_000_000
 

@@ -12,18 +12,15 @@ import numpy as np
 import pandas as pd
 
 from builder.errors import Fault, ModelError, counted, did_you_mean, warn
+from builder.model.headings import COMMON_DRAWS, PLAIN_LABELS, REPLICATE, label_name
 from builder.model.targets import Target, Targets
 from builder.model.variables import Flow, Stock
 from builder.names import column_key
-from runners.results.labels import FUTURE, HOW_TO_LABEL, MIXED, NOTES, POLICY, label_name
+from runners.results.labels import HOW_TO_LABEL, MIXED
 from runners.results.lines import describe
-from runners.scenarios.designs import REPLICATE, SCENARIO_NAME
 from runners.scenarios.fitted_with import PRESENT_TIME
 from runners.scenarios.front_table import refuse_objectives
 
-# A scenario in which this is true has the random draws of a single run, or under `replicates` those of its replicate.
-COMMON_DRAWS = "common draws"
-_LABELS = ("scenario", SCENARIO_NAME, REPLICATE, COMMON_DRAWS, PRESENT_TIME, POLICY, FUTURE, *NOTES)
 # Draws from the fit of a random model have a column for each noise of the errors.
 _NOISES = ("sigma of ", "dispersion of ")
 
@@ -151,7 +148,7 @@ def draw_numbers(inputs: list[Input], chunk: pd.DataFrame, first: int) -> np.nda
 def _target(targets: Targets, column: str, pool: np.ndarray) -> Target | None:
     if label_name(column) and not _is_variable(targets, column):
         return None
-    if column_key(column) in _LABELS and targets.find(column) is None:
+    if column_key(column) in (*PLAIN_LABELS, PRESENT_TIME) and targets.find(column) is None:
         if column_key(column) == COMMON_DRAWS and not all(is_blank(cell) or cell in (0, 1) for cell in pool):
             raise ModelError("it is true or false", variable=column)
         return None

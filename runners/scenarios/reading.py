@@ -14,15 +14,15 @@ from builder.arguments import as_count
 from builder.equations.dates import REMEDY, is_date, may_be_date_or_range
 from builder.errors import Fault, ModelError
 from builder.files import PathLike, as_path
+from builder.model.headings import FUTURE, POLICY, SCENARIO_NAME
 from builder.model.targets import Targets
 from builder.names import column_key
 from builder.tables import Table, as_text, open_table
 from builder.vensim.data.changes import is_changes_file, read_changes
-from runners.results.labels import FITTED_WITH, FUTURE, HOW_TO_LABEL, POLICY, is_for_people, with_labels_headed
+from runners.results.labels import FITTED_WITH, HOW_TO_LABEL, is_for_people, with_labels_headed
 from runners.results.long_text import from_cells
 from runners.scenarios.designs import (
     MOST_SCENARIOS,
-    SCENARIO_NAME,
     Design,
     Grid,
     Listed,

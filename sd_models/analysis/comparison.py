@@ -11,13 +11,15 @@ import pandas as pd
 
 from builder.equations.equation import EquationLike
 from builder.errors import ModelError, listed
+from builder.model.headings import FUTURE, POLICY
 from builder.model.targets import Targets
 from builder.public_model import Model
 from runners.analysis.decisions.information import worth_of_knowing
 from runners.analysis.decisions.limits import Limits
 from runners.analysis.measures import as_equation, measured_model
+from runners.overlaps import without_varied
 from runners.overrides import OverridesLike
-from runners.results.labels import FUTURE, LABELLED_BY, POLICY, InputFiles, unit_attrs
+from runners.results.labels import LABELLED_BY, InputFiles, unit_attrs
 from runners.scenarios.crossing import Crossed, own_heading
 from runners.scenarios.inputs import draw_numbers
 from runners.scenarios.progress import progress_bar
@@ -133,7 +135,8 @@ def compare(
     if (quantile := as_share("quantile", quantile)) is None:
         quantile = _BAD_TAIL if sign < 0 else 1 - _BAD_TAIL
     limits, name = Limits(model, subject_to), str(objective)
-    measured = measured_model(model, [(name, as_equation(model, objective)), *limits.sides], overrides)
+    equations = [(name, as_equation(model, objective)), *limits.sides]
+    measured = measured_model(model, equations, without_varied(model, overrides, ()))
     assert isinstance(measured.model, Model)
     targets = Targets.of(model)
     plans, futures = as_design(policies, targets), as_design(over, targets)

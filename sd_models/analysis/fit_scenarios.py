@@ -5,7 +5,6 @@ from __future__ import annotations
 import base64
 import json
 import tempfile
-import warnings
 import zlib
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,7 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from builder.errors import ModelError, ModelWarning, did_you_mean, listed
+from builder.errors import ModelError, did_you_mean, diverted_warnings, listed
 from builder.model.targets import Targets
 from builder.names import key
 from builder.public_model import Model
@@ -141,7 +140,7 @@ def unpacked(text: str) -> Model:
         document = zlib.decompressobj().decompress(base64.b64decode(text), _MOST_BYTES)
     except (TypeError, ValueError, zlib.error):
         raise ModelError(f"'{FITTED_WITH}' is not as a fit wrote it; save the draws again") from None
-    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore", category=ModelWarning):
+    with tempfile.TemporaryDirectory() as folder, diverted_warnings():
         path = Path(folder, "fitted.xmile")
         path.write_bytes(document)
         return read_xmile(path)

@@ -16,7 +16,7 @@ from builder.public_model import Model
 from runners.analysis.arguments import DistributionsLike
 from runners.analysis.decisions.optimization import PolicySearch
 from runners.analysis.decisions.risk import RiskMeasure
-from runners.overrides import OverridesLike
+from runners.overrides import FromThePresent, OverridesLike
 from runners.scenarios.reading import Scenarios
 from runners.settings import RunSettings
 from sd_models.analysis.decision import Decision, one_objective, statistic
@@ -193,7 +193,7 @@ def optimize(
         float(verdict.objectives[0, 0]),
         {label: value for label, value in as_overrides.items() if label not in levers.times},
         {name: table[table["parameter"] == name].set_index("from")["value"].rename(name) for name in levers.times},
-        levers.given | as_overrides,
+        FromThePresent(levers.given | as_overrides) if decision.present else levers.given | as_overrides,
         table if levers.times else table.drop(columns="from"),
         pd.DataFrame(
             {"limit": risk.limits.names, "smaller side": verdict.smaller[0], "larger side": verdict.larger[0]}

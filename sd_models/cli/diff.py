@@ -5,7 +5,6 @@ from __future__ import annotations
 import os
 import shutil
 import tempfile
-import warnings
 from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated, Any
@@ -14,7 +13,7 @@ import typer
 
 import sd_models as sd
 from builder.edits.differences.comparison import Comparison, listing
-from builder.errors import ModelError, ModelWarning, listed
+from builder.errors import ModelError, diverted_warnings, listed
 from builder.files import refuse_overwriting
 from builder.public_model import Model
 from runners.results.writing import write_results
@@ -97,7 +96,7 @@ def _for_git(arguments: list[str], reader: options.ReadingOptions) -> str:
     paths = arguments[0], arguments[7] if arguments[7:] else arguments[0]
     heading = f"diff --sd-models a/{paths[0]} b/{paths[1]}"
     try:
-        with warnings.catch_warnings(action="ignore", category=ModelWarning):
+        with diverted_warnings():
             old, new = (_version(file, Path(path), reader) for file, path in zip((arguments[1], arguments[4]), paths))
     except ModelError as error:
         return f"{heading}\n{error}\nTo compare the text, give git --no-ext-diff.\n"

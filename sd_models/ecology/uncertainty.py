@@ -12,10 +12,10 @@ from numpy.typing import NDArray
 from builder import limits
 from builder.arguments import as_count
 from builder.errors import ModelError, did_you_mean, listed
+from builder.model.headings import PLAIN_LABELS
 from builder.names import column_key, key
 from builder.tables import open_table
-from runners.results.labels import NOTES
-from runners.scenarios.designs import MOST_SCENARIOS, REPLICATE, SCENARIO_NAME, Design
+from runners.scenarios.designs import MOST_SCENARIOS, Design
 from runners.scenarios.fitted_with import HOW_TO_DROP, FittedWith
 from runners.scenarios.reading import Scenarios, as_design
 from runners.scenarios.sampling import sample
@@ -23,7 +23,6 @@ from sd_models.ecology.community import amount, is_named, spelled
 from sd_models.ecology.futures import future_trials
 from sd_models.ecology.trials import OUTCOMES, PairedRuns, Trials
 
-_LABELS = ("scenario", SCENARIO_NAME, REPLICATE, *NOTES)
 _CONTROL = re.compile(r"delta|(omega|share|control (start|stop|on))( .+)?")
 
 
@@ -100,7 +99,7 @@ def _given_draws(trials: Trials, design: Design, ranges: Ranges) -> pd.DataFrame
     frame = design[:]
     spellings = {key(name): name for name in known}
     used = {heading: spellings[key(heading)] for heading in frame if key(heading) in spellings}
-    others = [heading for heading in frame if heading not in used and column_key(heading) not in _LABELS]
+    others = [heading for heading in frame if heading not in used and column_key(heading) not in PLAIN_LABELS]
     hint = did_you_mean(others[0], known) if others else ""
     if not used:
         raise ModelError(f"no column of the draws names a parameter of the community, such as '{known[0]}'{hint}")

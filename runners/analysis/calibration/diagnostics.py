@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Iterator
 
 import numpy as np
 import scipy
 
-from builder.errors import ModelError, ModelWarning, listed
+from builder.errors import ModelError, diverted_warnings, listed
 from runners.analysis.calibration.estimation import AS_LIKELY, Fit, WaldIntervals
 from runners.analysis.calibration.profile import Surface
 from runners.analysis.calibration.search import LikelihoodSearch
@@ -114,7 +113,7 @@ def _of_time_step(fit: Fit, wald: WaldIntervals) -> Iterator[str]:
     """Fits again with half of DT."""
     half = fit.data.clock.dt / 2
     try:
-        with warnings.catch_warnings(action="ignore", category=ModelWarning):
+        with diverted_warnings():
             finer = fit.data.expected(model=RunSettings(dt=half).applied_to(fit.data.model))
         estimate = LikelihoodSearch(finer, fit.priors).climb(fit.likelihood, fit.estimate[None], 20)[0]
     except ModelError as error:

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import warnings
 from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 import scipy
 
-from builder.errors import ModelError, ModelWarning
+from builder.errors import ModelError, diverted_warnings
 from builder.model.variables import Oven, Queue
 from builder.public_model import Model
 from runners.analysis.arguments import ProgressBar
@@ -87,7 +86,7 @@ def _filter(fit: Fit, *, insists: bool) -> KalmanFilter:
     if levels > _MOST_LEVELS:
         raise _CannotFilter(f"the model is too large: the observations depend on {levels:,} stocks")
     # The model's own warnings have been given already.
-    with warnings.catch_warnings(action="ignore", category=ModelWarning):
+    with diverted_warnings():
         model = _with_fixed_steps(fit)
         kalman = _with_bystanders(fit, model) or KalmanFilter(fit, model, data.variables)
     if _has_queue(kalman):

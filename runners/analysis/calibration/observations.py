@@ -12,6 +12,7 @@ import pandas as pd
 
 from builder.arguments import as_choice, as_number
 from builder.errors import Fault, ModelError, did_you_mean, listed, warn
+from builder.model.headings import NOTES
 from builder.model.targets import Names, Targets, as_names
 from builder.model.variables import Stock
 from builder.names import column_key
@@ -22,7 +23,6 @@ from runners.analysis.calibration.experiments import Experiments, ParameterLayou
 from runners.analysis.calibration.likelihood import KINDS, Binomial, Errors, KnownNormal, Likelihood
 from runners.analysis.calibration.reading import UNNAMED_INDEX, ObservationsLike, as_table, read_times
 from runners.overlaps import without_varied
-from runners.results.labels import NOTES
 from runners.simulation import clock_of
 
 # A kind of error, "binomial(HEADING)" or the heading of a column of standard errors, for all variables or by variable.

@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import math
-import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from builder.errors import ModelError, ModelWarning, warn
+from builder.errors import ModelError, diverted_warnings, warn
 from runners.analysis.decisions.limits import Limits, Verdict
 from runners.analysis.measures import DRAW_NUMBER, Measures
 
@@ -87,7 +86,7 @@ def check_chance(
         half, unseen = draws.iloc[order[: seen // 2]], draws.iloc[order[seen // 2 :]]
         seen, how = len(half), f"A policy chosen on half of them keeps the limits in the other {len(unseen):,}"
         try:
-            with warnings.catch_warnings(action="ignore", category=ModelWarning):
+            with diverted_warnings():
                 chosen_on = replace(risk, draws=half)
                 best = search(chosen_on)
         except ModelError:
