@@ -14,7 +14,8 @@ from builder.model.scopes import Scope
 from builder.public_model import Model
 from builder.units.checking import check_units
 from runners.checks.account import Entry, Section, as_html, as_junit, as_text
-from runners.checks.notes import find_notes, trial_run
+from runners.checks.notes import find_notes
+from runners.checks.trial import trial_run
 from runners.overrides import OverridesLike
 from runners.settings import RunSettings, SettingKeywords
 from runners.simulation import Simulation

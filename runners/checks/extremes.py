@@ -14,8 +14,8 @@ from builder.model.dimensions import all_positions
 from builder.model.variables import Conveyor
 from builder.portable.causes import reached
 from builder.public_model import Model
-from runners.checks.notes import is_negative
 from runners.checks.probes import in_chunks
+from runners.checks.trial import is_negative
 from runners.compiler.context.symbols import Symbol
 from runners.overrides import Cell
 from runners.runtime.compiled_model import element_labels

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import atexit
 import errno
+import gc
 import inspect
 import io
 import os
@@ -102,6 +104,8 @@ def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Always ends by raising SystemExit."""
+    # Python would otherwise search all that was imported for cycles, as it exits.
+    atexit.register(gc.freeze)
     arguments = sys.argv[1:] if arguments is None else [str(argument) for argument in arguments]
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):

@@ -13,7 +13,7 @@ from builder.model.targets import Names, Targets, as_names
 from builder.names import readable
 from builder.paths import comments_without_folders
 from builder.public_model import Model
-from runners.checks.notes import trial_run
+from runners.checks.trial import trial_run
 from runners.cross_check.references import References
 from runners.overrides import OverridesLike
 from runners.results.lines import describe

@@ -147,7 +147,7 @@ def test_a_run_of_nan_or_infinity_fails(model, cli, tmp_path, method, name, equa
 
 
 def test_a_large_run_is_checked_to_its_end(model, monkeypatch):
-    monkeypatch.setattr("runners.checks.notes._MOST_VALUES", 30)
+    monkeypatch.setattr("runners.checks.trial._MOST_VALUES", 30)
     assert "only 10 of its 101 rows" in str(sd.check(model, stop=100))
     result = sd.check(model, {"rate": "SQRT(98 - TIME)"}, stop=100)
     assert "'rate' becomes NaN (not a number) at time 99" in str(result.faults[0])
