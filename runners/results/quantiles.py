@@ -61,16 +61,28 @@ def quantiles_by_time(result: pd.DataFrame, names: list[str], shares: Sequence[f
         raise ModelError("it does not hold numbers", variable=texts[0])
     rows, scenarios = result.index.get_level_values("scenario").factorize(use_na_sentinel=False)
     steps, times = result.index.get_level_values("time").factorize(sort=True, use_na_sentinel=False)
-    parts, count = [], max(1, _NUMBERS_AT_ONCE // (len(times) * len(scenarios)))
+    found, chosen = np.empty((len(names), len(shares), len(times))), result[names]
+    count = max(1, _NUMBERS_AT_ONCE // (len(times) * len(scenarios)))
     for first in range(0, len(names), count):
-        numbers = result[names[first : first + count]].to_numpy(float, na_value=np.nan).T
+        numbers = chosen.iloc[:, first : first + count].to_numpy(float, na_value=np.nan).T
         paths = np.full((len(numbers), len(times), len(scenarios)), np.nan)
         paths[:, steps, rows] = np.where(np.isfinite(numbers), numbers, np.nan)
-        parts.append(np.quantile(paths, shares, axis=2))
+        paths.sort()
+        for place, share in enumerate(shares):
+            found[first : first + count, place] = _quantile_of_sorted(paths, share)
     # The levels keep this order, so that pandas takes the columns to be sorted.
     codes = np.divmod(np.arange(len(names) * len(shares)), len(shares))
     columns = pd.MultiIndex([names, shares], codes, names=["variable", "quantile"])
-    return pd.DataFrame(np.concatenate(parts, axis=1).T.reshape(len(times), -1), times.rename("time"), columns)
+    return pd.DataFrame(found.reshape(-1, len(times)).T, times.rename("time"), columns, copy=False)
+
+
+def _quantile_of_sorted(paths: np.ndarray, share: float) -> np.ndarray:
+    """As `np.quantile`, which takes several times as long as a sort. NaN is sorted last."""
+    last = paths.shape[-1] - 1
+    rank, fraction = divmod(share * last, 1)
+    low, high = paths[..., int(rank)], paths[..., min(int(rank) + 1, last)]
+    between = low + (high - low) * fraction if fraction < 0.5 else high - (high - low) * (1 - fraction)
+    return np.where(np.isnan(paths[..., last]), np.nan, between)
 
 
 def quantiles_by_group(

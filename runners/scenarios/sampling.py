@@ -21,6 +21,8 @@ from runners.scenarios.designs import MOST_SCENARIOS, Design, as_name, by_name
 METHODS = ("lhs", "sobol", "random")
 _SOBOL_BITS = 30
 _FEISTEL_ROUNDS = 8
+# So many numbers stay in the processor's cache through all the rounds.
+_SHUFFLED_AT_ONCE = 65_536
 _INSIDE = (2.0**-53, 1 - 2.0**-53)
 Quantile = Callable[[np.ndarray], np.ndarray]
 Correlations: TypeAlias = Mapping[tuple[Any, Any], float] | pd.DataFrame
@@ -113,7 +115,8 @@ class Sample(Design):
             keys = stream.random_raw(_FEISTEL_ROUNDS)
             shares[column] = (stream.advance(first).random_raw(last - first) >> np.uint64(11)) * 2.0**-53
             if self.method == "lhs":
-                strata = shuffled(np.arange(first, last, dtype=np.uint64), self.count, keys)
+                rows = np.array_split(np.arange(first, last, dtype=np.uint64), 1 + (last - first) // _SHUFFLED_AT_ONCE)
+                strata = np.concatenate([shuffled(part, self.count, keys) for part in rows])
                 shares[column] = (strata + shares[column]) / self.count
         return shares
 

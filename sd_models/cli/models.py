@@ -83,14 +83,15 @@ def list_command(
         return
     print(opened)
     title = ""
-    for name, row in table.iterrows():
-        if row.get("sector", "") != title:
-            title = row["sector"]
+    for name, row in zip(table.index, table.to_dict("records")):
+        kind, own_sector = row.pop("kind"), row.pop("sector", "")
+        if own_sector != title:
+            title = own_sector
             print(f"\n== {title or 'Outside the sectors'} ==")
-        print(f"\n{name} ({row['kind']})")
-        for heading, text in row.drop(["kind", "sector"], errors="ignore").items():
+        print(f"\n{name} ({kind})")
+        for heading, text in row.items():
             if text:
-                label = "initial" if (heading, row["kind"]) == ("equation", "stock") else heading
+                label = "initial" if (heading, kind) == ("equation", "stock") else heading
                 one_line = " ".join(text.split())
                 print(textwrap.fill(one_line, 110, initial_indent=f"  {label:<11}", subsequent_indent=" " * 13))
     if table.empty:

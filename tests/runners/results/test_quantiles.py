@@ -37,3 +37,11 @@ def test_bad_arguments(result):
         sd.bands(result, variables=["y"])
     with pytest.raises(sd.ModelError, match=r"results of sd\.sweep"):
         sd.bands(result.loc[0])
+
+
+@pytest.mark.parametrize("scenarios", [1, 2, 7, 100])
+def test_bands_are_numpys_quantiles_to_the_last_bit(scenarios):
+    paths, shares = np.random.default_rng(scenarios).normal(size=(scenarios, 5)), [0, 0.05, 0.3, 0.5, 0.95, 1]
+    index = pd.MultiIndex.from_product([range(scenarios), range(5)], names=["scenario", "time"])
+    found = sd.bands(pd.DataFrame({"x": paths.ravel()}, index), shares)
+    assert np.array_equal(found["x"], np.quantile(paths, shares, axis=0).T)
