@@ -5,9 +5,8 @@ from __future__ import annotations
 import threading
 from collections.abc import Hashable
 from contextlib import suppress
-from dataclasses import dataclass
-from functools import cached_property
-from typing import TYPE_CHECKING, cast
+from functools import lru_cache
+from typing import TYPE_CHECKING, NamedTuple, cast
 
 import numpy as np
 from cachetools import LRUCache
@@ -105,15 +104,14 @@ def results_of(
     results = _results(simulation, may_use_python=not is_worth_storing)
     with suppress(StructuralInput), _LOCK:
         if key and not rerun and (function := simulation.prepare(numbers)).is_short(1):
-            _RERUNS[key] = _Rerun(function, results.times.copy(), *results[2:])
+            _RERUNS[key] = _Rerun(function, *results[1:])
     if stored and is_worth_storing:
         with suppress(StructuralInput):
             stored.keep(simulation.prepare(numbers), results)
     return results
 
 
-@dataclass
-class _Rerun:
+class _Rerun(NamedTuple):
     """What serves a later call that differs only in the numbers of its overrides."""
 
     function: PreparedFunction
@@ -122,12 +120,6 @@ class _Rerun:
     stocks: list[str]
     warnings: list[str]
 
-    @cached_property
-    def _headings(self) -> pd.Index:
-        import pandas as pd
-
-        return pd.Index(self.columns)
-
     def results(self, numbers: dict[str, float]) -> Results | None:
         """None if there is a NaN, which only a Simulation can explain."""
         values = self.function.run([list(numbers.values())], 0)
@@ -135,7 +127,7 @@ class _Rerun:
             return None
         for warning in self.warnings:
             warn(warning)
-        return Results(values[0], self.times.copy(), self._headings.copy(), self.stocks, self.warnings)
+        return Results(values[0], self.times, self.columns, self.stocks, self.warnings)
 
 
 _RERUNS: LRUCache[Hashable, _Rerun | None] = LRUCache(8)
@@ -165,9 +157,18 @@ def run_as_frame(simulation: Simulation) -> pd.DataFrame:
 def as_frame(results: Results, model: ModelData) -> pd.DataFrame:
     import pandas as pd
 
-    frame = pd.DataFrame(results.values, pd.Index(results.times, name="time", copy=False), results.columns, copy=False)
+    times, headings = pd.Index(results.times, name="time", copy=True), _headings(tuple(results.columns)).copy()
+    frame = pd.DataFrame(results.values, times, headings, copy=False)
     frame.attrs = {"stocks": Labels(results.stocks), **unit_attrs(model), **InputFiles.attrs(model)}
     return frame
+
+
+@lru_cache(maxsize=4)
+def _headings(columns: tuple[str, ...]) -> pd.Index:
+    """An Index of text is slow to make, and most edits leave it as it was."""
+    import pandas as pd
+
+    return pd.Index(list(columns))
 
 
 def run_once(simulation: Simulation) -> np.ndarray:
@@ -181,4 +182,4 @@ def _results(simulation: Simulation, *, may_use_python: bool = False) -> Results
     values = (function.for_one_run() if may_use_python else function).run()[0]
     if message := simulation.first_non_finite(values):
         warn(message)
-    return Results(values, simulation.times.copy(), simulation.columns, simulation.stocks, simulation.warnings)
+    return Results(values, simulation.times, simulation.columns, simulation.stocks, simulation.warnings)

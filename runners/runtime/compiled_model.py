@@ -38,20 +38,29 @@ from runners.runtime.draws import with_own_streams
 class EditedNumbers:
     """The numbers in which a model differs from the one of the same structure that was compiled.
 
-    `edited` holds variables of the model at hand, by their places among the `symbols` of the compiled one.
+    `_edited` holds variables of the model at hand, by their places among the `symbols` of the compiled one.
     `numbers` replace the contents of the edited constants' arrays. `in_code` holds the fingerprints of the edited
     variables whose numbers shaped the program; if there are any, that program does not serve.
     """
 
-    def __init__(self, lowering: Lowering, symbols: list[Symbol], edited: dict[int, Variable]) -> None:
-        self._lowering, self._edited = lowering, {place: copy.copy(variable) for place, variable in edited.items()}
+    def __init__(self, lowering: Lowering) -> None:
+        self._lowering = lowering
+        self._edited: dict[int, Variable] = {}
         self.numbers: dict[Array, np.ndarray] = {}
         self.in_code: dict[int, bytes] = {}
-        for place, variable in self._edited.items():
+
+    def after(self, symbols: list[Symbol], changed: dict[int, Variable]) -> EditedNumbers:
+        """Those of a model in which these variables have changed since."""
+        later = EditedNumbers(self._lowering)
+        later._edited, later.numbers, later.in_code = dict(self._edited), dict(self.numbers), dict(self.in_code)
+        for place, variable in changed.items():
+            later._edited[place] = copy.copy(variable)
+            later.in_code.pop(place, None)
             try:
-                self._take_numbers(symbols[place], variable)
+                later._take_numbers(symbols[place], variable)
             except ModelError:
-                self.in_code[place] = variable.fingerprint
+                later.in_code[place] = variable.fingerprint
+        return later
 
     def _take_numbers(self, symbol: Symbol, variable: Variable) -> None:
         if symbol.inputs is None:
@@ -59,7 +68,7 @@ class EditedNumbers:
         before = symbol.definitions
         after = model_definitions(variable, symbol.dimensions).overlaid(symbol.override or {})
         was_read = symbol.label in self._lowering.pinned | self._lowering.checked or symbol.series is not None
-        numbers = self.numbers[symbol.inputs] = self.contents(symbol.inputs).copy()
+        numbers = self.numbers[symbol.inputs] = np.broadcast_to(symbol.inputs.data, symbol.inputs.shape).copy()
         for at in all_positions(symbol.dimensions) if after.elements else [()]:
             old, new = before.at(at), after.at(at)
             if (old.equation.text, old.curve) != (new.equation.text, new.curve):
@@ -120,8 +129,7 @@ class CompiledModel:
         frames = self.lowering.frames.values()
         self._in_order = [frame.symbol_of(variable) for frame in frames for variable in frame.scope.model]
         self.symbols = {symbol.label: symbol for symbol in self._in_order}
-        self._fingerprints = [symbol.variable.fingerprint for symbol in self._in_order]
-        self._latest_edit = self._fingerprints, EditedNumbers(self.lowering, self._in_order, {})
+        self._latest_edit = [symbol.variable.fingerprint for symbol in self._in_order], EditedNumbers(self.lowering)
         self._outputs: LRUCache[tuple[tuple[Selection, ...] | None, bool], ProgramForColumns] = LRUCache(8)
         self._lock = threading.Lock()
 
@@ -140,8 +148,8 @@ class CompiledModel:
         """`variables` are all those of a model with the same structure."""
         now, (latest, numbers) = [variable.fingerprint for variable in variables], self._latest_edit
         if now != latest:
-            edited = {place: variables[place] for place, then in enumerate(self._fingerprints) if now[place] != then}
-            numbers = EditedNumbers(self.lowering, self._in_order, edited)
+            changed = {place: variables[place] for place, then in enumerate(latest) if now[place] != then}
+            numbers = numbers.after(self._in_order, changed)
             self._latest_edit = now, numbers
         return numbers
 

@@ -12,7 +12,7 @@ import time
 from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -32,11 +32,11 @@ _MOST_SLOTS = 1_000_000
 
 
 class Results(NamedTuple):
-    """`values` are by time and column. `columns` is a list, or pandas' Index of it."""
+    """`values` are by time and column."""
 
     values: np.ndarray
     times: np.ndarray
-    columns: Any
+    columns: list[str]
     stocks: list[str]
     warnings: list[str]
 

@@ -46,28 +46,21 @@ def run_command(
       sd-models run foxes.stmx --set omega=0.5 -v fox -o foxes.xlsx
       sd-models run foxes.stmx --set "omega=STEP(0.6, 20)" --plot foxes.png
     """
-    from runners.run import run_as_frame, run_once
-    from runners.simulation import Simulation
+    from runners.run import as_frame, results_of
 
     outputs.check(model)
     opened = reader.load(model)
     overrides = parsing.overrides(settings, opened)
     run_settings, kept = RunSettings(**asdict(specs), flows=flows), rows.as_times()
-    simulation = Simulation(
-        opened, overrides, run_settings, engine=engine, variables=variables or None, times=kept, as_reported=True
-    )
+    results = results_of(opened, overrides, run_settings, engine, variables or None, kept)
     output, plot = outputs.output, outputs.plot
-    is_csv = output is None or result_format(output) == ".csv"
-    if is_csv and plot is None:
+    if output is None or result_format(output) == ".csv":
         # pandas would take longer to load than all the rest, and CSV does without it.
-        _write_csv(simulation.columns, simulation.times, run_once(simulation), output)
-        return
-    frame = run_as_frame(simulation)
-    if is_csv:
-        _write_csv(list(frame.columns), frame.index.to_numpy(), frame.to_numpy(), output)
-    elif output is not None:
-        write_results(frame, output)
+        _write_csv(results.columns, results.times, results.values, output)
+    else:
+        write_results(as_frame(results, opened), output)
     if plot is not None:
+        frame = as_frame(results, opened)
         sd.plot(frame, plot, variables=list(frame.columns) if variables else None, title=opened.name)
 
 

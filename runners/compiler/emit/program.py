@@ -149,9 +149,9 @@ def _assignments(statements: Iterable[Statement]) -> Iterator[Assignment]:
 
 def _repeats(assignment: Assignment) -> float:
     """About how often the assignment's operations run. A loop whose length is known only at run time counts as 40."""
-    if not (assignment.loops or assignment.folds):
-        return 1
-    repeats = max([(index.arguments[0].number or 40) / 2 for index in assignment.folds] + [1.0])
+    repeats = 1.0
+    for index in assignment.folds:
+        repeats = max(repeats, (index.arguments[0].number or 40) / 2)
     for index in assignment.loops:
         repeats *= index.arguments[0].number or 40
     return repeats

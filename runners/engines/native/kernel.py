@@ -198,23 +198,26 @@ class NativeKernel:
 
 
 class Cost(NamedTuple):
-    """Rough seconds to compile anything, a routine and an operation; and to run one on a number and on a vector."""
+    """Rough seconds to compile anything, a routine and an operation; and to run one on a number and on a vector.
+
+    `along_arrays` is the share of the time on a number that is left where elements are computed side by side.
+    """
 
     fixed: float
     routine: float
     compiling: float
     scalar: float
     vector: float
+    along_arrays: float
 
 
 _COSTS = {
-    QUICK: Cost(0.002, 0.2e-3, 12e-6, 0.35e-9, 1.0e-9),
-    PLAIN: Cost(0.008, 0.8e-3, 60e-6, 0.11e-9, 0.2e-9),
-    FULL: Cost(0.02, 0, 250e-6, 0.08e-9, 0.12e-9),
+    QUICK: Cost(0.002, 0.2e-3, 12e-6, 0.35e-9, 1.0e-9, 0.2),
+    PLAIN: Cost(0.008, 0.8e-3, 60e-6, 0.11e-9, 0.2e-9, 0.55),
+    FULL: Cost(0.02, 0, 250e-6, 0.08e-9, 0.12e-9, 0.55),
 }
 _SECONDS_TO_START = 0.012
 _SECONDS_TO_CALL_A_ROUTINE = 4e-9
-_SAVED_ALONG_ARRAYS = 0.7
 # With one vector, a step mostly waits for each result in turn. This is the time for each vector when there are more.
 _TIME_BY_VECTORS = {1: 1.0, 2: 0.7, 4: 0.55}
 # Up to this many operations a step is one function, which the optimiser can keep in registers.
@@ -293,7 +296,7 @@ class Kernels:
         if vectors:
             seconds = cost.vector * vectors * _TIME_BY_VECTORS[vectors]
         else:
-            seconds = cost.scalar * (1 - _SAVED_ALONG_ARRAYS * self._share_in_arrays)
+            seconds = cost.scalar * (1 - (1 - cost.along_arrays) * self._share_in_arrays)
         if variant.threaded:
             seconds = seconds * 1.6 + _SECONDS_TO_CALL_A_ROUTINE * self.threaded.calls_per_step / self.program.step_work
         return seconds

@@ -84,7 +84,7 @@ def object_code(functions: list[str], level: OptimiserLevel) -> bytes:
     if key and (kept := disk_cache.read(key)):
         return kept
     with _COMPILING, closing(llvm.create_context()) as context, llvm.parse_assembly(text, context) as module:
-        machine = _compiler(min(level.value, 1))
+        machine = _compiler(*_processor(), min(level.value, 1))
         module.triple, module.data_layout = machine.triple, str(machine.target_data)
         if level is OptimiserLevel.FULL:
             options = llvm.create_pipeline_tuning_options(speed_level=1)
@@ -97,8 +97,7 @@ def object_code(functions: list[str], level: OptimiserLevel) -> bytes:
     return code
 
 
-def _target_machine(effort: int) -> llvm.TargetMachine:
-    name, features = _processor()
+def _target_machine(name: str, features: str, effort: int) -> llvm.TargetMachine:
     return llvm.Target.from_triple(llvm.get_process_triple()).create_target_machine(name, features, effort, jit=True)
 
 
@@ -117,7 +116,8 @@ class MachineCode:
         for name in external:
             register_symbol(name)
         with _COMPILING:
-            machine, context = _target_machine(0), llvm.create_context()
+            # An engine needs a machine of its own. It compiles nothing, so it is spared reading the features.
+            machine, context = _target_machine(_processor()[0], "", 0), llvm.create_context()
             module = llvm.parse_assembly("", context)
             module.triple, module.data_layout = machine.triple, str(machine.target_data)
             engine = llvm.create_mcjit_compiler(module, machine)
