@@ -82,6 +82,7 @@ class Node(tree.Expression):
 
 # `spelled` drops their brackets, unless a variable has taken the name.
 DT, TIME, STARTTIME = tree.call("DT"), tree.call("TIME"), tree.call("STARTTIME")
+STOPTIME = tree.Name(("STOPTIME",))
 
 
 class Network:
@@ -189,7 +190,7 @@ class Network:
 
     def add_check(self, beside: Node, suffix: str, fails: tree.Expression, cause: str) -> Node:
         """A converter that is 0, but stops the run once `fails` holds. It acts on the results that depend on it."""
-        equation = tree.if_then_else(fails, tree.call("NAN", tree.Name(("STOPTIME",))), tree.ZERO)
+        equation = tree.if_then_else(fails, tree.call("NAN", STOPTIME), tree.ZERO)
         return self.add(beside, suffix, equation, (), doc=cause)
 
     def define(self, node: Node, new: Definitions | tree.Expression) -> None:

@@ -22,12 +22,16 @@ from runners.chance.steps import Movement, add_step_check, at_mid_step, continuo
 
 
 class Way(NamedTuple):
-    """One direction of a flow: its mean `rate`, the variable that shows its `form`, and the stocks at its ends."""
+    """One direction of a flow: its mean `rate`, the variable that shows its `form`, and the stocks at its ends.
+
+    `beyond` is the part of the rate that an override of the flow's own adds to what the form shows.
+    """
 
     rate: Node
     form: Node
     sources: list[Node]
     sinks: list[Node]
+    beyond: Movement | None = None
 
 
 class Rewriting:
@@ -83,10 +87,15 @@ class Rewriting:
         for stock in sinks:
             require_dimensions(flow, stock)
         # If a scenario makes the losses negative, they are gains.
-        backwards = call("MAX", 0, losses) + call("MAX", 0, -rate - losses) if losses else call("MAX", 0, -rate)
+        backwards: tree.Expression = call("MAX", 0, -rate)
+        beyond = None
+        if losses:
+            other = network.add(flow, "other losses", call("MAX", 0, -rate - losses), units=flow.variable.units)
+            backwards = call("MAX", 0, losses) + other
+            beyond = Movement(other, rate, is_gain=False)
         lost = network.add(flow, "losses", backwards, units=flow.variable.units)
         gained = network.add(flow, "gains", rate + lost, units=flow.variable.units)
-        return [Way(gained, rate, sources, sinks), Way(lost, losses or rate, sinks, sources)]
+        return [Way(gained, rate, sources, sinks), Way(lost, losses or rate, sinks, sources, beyond)]
 
     def _refuse_following_net_flows(self) -> None:
         for node in self.plan.terms:
@@ -102,6 +111,8 @@ class Rewriting:
         for way in (way for ways in self.ways.values() for way in ways):
             for stock in way.sources:
                 counted[stock].append(Movement(way.rate, way.form, is_gain=False))
+                if way.beyond:
+                    counted[stock].append(way.beyond)
             for stock in way.sinks:
                 counted[stock].append(Movement(way.rate, way.form, is_gain=True))
         for flow in self.plan.terms:

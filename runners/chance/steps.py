@@ -15,7 +15,7 @@ from builder.model.scopes import Scope
 from builder.model.variables import Stock
 from builder.public_model import Model
 from runners.chance.algebra import plus
-from runners.chance.network import DT, Network, Node, spelled
+from runners.chance.network import DT, STOPTIME, Network, Node, spelled
 from runners.chance.reading import STEP_LENGTH, Reader
 from runners.compiler.clock import Clock
 from runners.simulation import Simulation
@@ -60,14 +60,16 @@ def counted_pace(reader: Reader, stock: Node, movements: list[Movement]) -> tree
     quotas: list[tree.Expression] = []
     arriving: list[tree.Expression] = []
     breeding: list[tree.Expression] = []
-    overridden: list[tree.Expression] = []
+    tied: list[tree.Expression] = []
     for movement in movements:
         rate, form, is_gain = movement
         own, causes = reader.network.summed_for(stock, rate), reader.causes_of(form)
         if "pulse" in causes:
             own = call("MIN", own, call("PREVIOUS", own, 0))
-        if not reader.varies(form.scope, form):
-            overridden.append(_overridden_pace(stock, own))
+        if stock not in causes:
+            # An override or an edit may yet tie it to the stock. Only our compiler can tell, and Stella skips this.
+            is_tied = call("NAN", STOPTIME, reader.network.summed_for(stock, form), stock) > 0
+            tied.append(tree.if_then_else(is_tied, own / call("MAX", 1, stock), ZERO))
         if not is_gain:
             (quotas if is_quota(reader, stock, movement) else leaving).append(own)
         elif STEP_LENGTH not in causes:
@@ -77,24 +79,14 @@ def counted_pace(reader: Reader, stock: Node, movements: list[Movement]) -> tree
                 breeding.append(call("SAFEDIV", rate.reduced("SUM") * stock, stock.reduced("SUM")))
             elif stock in causes:
                 # Arrivals that slacken as the stock fills, such as hiring, must not overshoot.
-                breeding.append(call("MAX", 0, call("PREVIOUS", own, 0) - own))
+                change = own - call("PREVIOUS", own, 0)
+                # Of those that grow with it, as in `b * N + immigrants`, the slope tells the births.
+                births = stock * call("SAFEDIV", change, stock - call("PREVIOUS", stock, stock))
+                breeding.append(call("MAX", 0, -change, call("MIN", own, births)))
     if quotas and arriving:
         # A fixed quota only has to take turns with the arrivals, as in a queue.
         leaving.append(call("MIN", plus(*quotas), plus(*arriving)))
-    paces = [plus(*terms) / call("MAX", 1, stock) for terms in (leaving, breeding) if terms]
-    return _largest(paces + overridden)
-
-
-def _overridden_pace(stock: Node, rate: tree.Expression) -> tree.Expression:
-    """For a constant flow it is 0, unless the run shows that an override keeps the flow in proportion to its stock.
-
-    A looser test would also refuse quotas that only change with time, which are right at any DT.
-    """
-    per_individual = call("SAFEDIV", call("RUNMEAN", rate), call("RUNMEAN", stock))
-    has_strayed = call("RUNMAX", abs(rate - per_individual * stock) > 1e-6 * rate)
-    before = call("PREVIOUS", stock, 0)
-    has_moved = (before > 0) & (abs(stock - before) > 0.5)
-    return tree.if_then_else(has_moved & (has_strayed < 1), per_individual, ZERO)
+    return _largest([plus(*terms) / call("MAX", 1, stock) for terms in (leaving, breeding) if terms] + tied)
 
 
 def continuous_pace(reader: Reader, stock: Node, movements: list[Movement]) -> tree.Expression:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from builder.collector import paused_collector
 from builder.equations.recursion import deep_recursion
 from builder.errors import Fault, ModelError, diverted_warnings, listed, warn
 from builder.model.scopes import Scope
@@ -57,7 +58,8 @@ def stochastic(
     if discrete not in (None, True, False):
         raise ModelError(f"discrete= takes True or False, not {discrete!r:.60}")
     variables = len(list(Scope.of(model).all_variables()))
-    twin = deep_recursion(_rewritten, variables)(model, flows, environment or {}, net, discrete)
+    with paused_collector():
+        twin = deep_recursion(_rewritten, variables)(model, flows, environment or {}, net, discrete)
     if model.method != "euler":
         warn(f"the method is now euler, not {model.method}, as chance acts once a step; DT is {twin.dt}")
     return twin

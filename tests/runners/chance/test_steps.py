@@ -105,6 +105,38 @@ def test_a_constant_flow_that_an_override_ties_to_its_stock_is_checked(start, re
         assert replicates(chance, ["N", "M"], 200, right)["N"].mean() < start / 100
 
 
+@pytest.mark.parametrize(
+    ("side", "written", "new"),
+    [
+        ("out_of", "1", "0.5 * N^2"),
+        ("out_of", "1 + STEP(1, 5)", "SQRT(N) * pressure"),
+        ("into", "1", "3 * N^1.2"),
+        ("into", "1", "100 * MAX(0, 50 - N)"),
+        ("into", "0.01 * N + 1", "10 * N + 1"),
+        ("into", "0.01 * N - 1", "-3 * N^1.1"),
+    ],
+)
+def test_any_tie_to_the_stock_is_checked_after_an_override_or_an_edit(side, written, new, tmp_path):
+    model = sd.Model(stop=20)
+    model.converter("pressure", "2 * N")
+    model.flow("change", written, **{side: model.stock("N", 20)})
+    sd.save(sd.stochastic(model), tmp_path / "chance.stmx")
+    chance = sd.load(tmp_path / "chance.stmx")
+    assert sd.run(chance, stop=0.25)["N"].notna().all()
+    with pytest.raises(sd.ModelError, match="DT is too long"):
+        sd.run(chance, {"change mean rate": new}, stop=0.25)
+    assert sd.run(chance, {"change mean rate": new}, stop=0.25, dt=2**-14, times="final")["N"].notna().all()
+    chance["change mean rate"] = new
+    with pytest.raises(sd.ModelError, match="DT is too long"):
+        sd.run(chance, stop=0.25)
+
+
+def test_births_that_share_a_flow_with_immigrants_set_the_step(replicates):
+    model = sd.Model(stop=100)
+    model.flow("arriving", "IF TIME < 1 THEN 4 * N + 10 ELSE 0", into=model.stock("N", 1000))
+    assert replicates(sd.stochastic(model), ["N"], 50)["N"].mean() == pytest.approx(1002.5 * np.exp(4) - 2.5, rel=0.02)
+
+
 def test_a_large_epidemic_follows_its_differential_equations(replicates):
     model = sd.Model(stop=8)
     model.stock("S", 1e8), model.stock("I", 1e6), model.stock("R", 0)
