@@ -103,18 +103,18 @@ def located(*, variable: str | None = None, file: object = None, line: int | Non
         raise ModelError(error.faults, variable=variable, file=file, line=line) from None
 
 
-def warn(message: str | Fault) -> None:
+def warn(message: object) -> None:
     """Raise a ModelWarning that points at the user's own line."""
-    if isinstance(message, Fault):
-        message = Remark(message) if isinstance(message.cause, Remark) else str(message)
+    cause = message.cause if isinstance(message, Fault) else message
+    text = Remark(message) if isinstance(cause, Remark) else str(message)
     if (diverted := _DIVERTED.get()) is not None:
-        diverted.append(message)
+        diverted.append(text)
         return
     level = 1
     frame: FrameType | None = sys._getframe()
     while frame and _package(frame) in _OWN_PACKAGES:
         level, frame = level + 1, frame.f_back
-    warnings.warn(str(message), ModelWarning, stacklevel=level)
+    warnings.warn(str(text), ModelWarning, stacklevel=level)
 
 
 @contextmanager

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable
 
+from builder.errors import Remark
 from builder.public_model import Model
 from sd_models.interface.entities import Data
 from sd_models.reports.wording import for_readers
@@ -12,19 +13,12 @@ from sd_models.reports.wording import for_readers
 _MOST_NOTES = 20
 # Without these notes, a chart would pass a part off as the whole.
 _NOTES_FOR_READERS = ("Only the first ", "This is the first of ")
-# Any other warning is taken to bear on the numbers.
-_HARMLESS = (
-    "the name is that of a builtin",
-    "a run shows no messages",
-    "this Reality Check",
-    "no module uses the model",
-)
 _OPTION_TO_GIVE = re.compile(r"; [^;]*\(--[a-z-]+\)[^;]*$")
 
 
 def warnings_for_readers(model: Model, of_run: Iterable[str], *, equations: bool) -> list[str]:
     """Those of reading the file and of the first run. They may quote an equation, so they go with the `equations`."""
-    texts = [text for text in (*model.reading_warnings, *of_run) if not any(words in text for words in _HARMLESS)]
+    texts = [text for text in (*model.reading_warnings, *of_run) if not isinstance(text, Remark)]
     if texts and not equations:
         return [
             "The numbers may be in doubt. The warnings that say why are left out with the equations; ask the author."
