@@ -78,6 +78,7 @@ def _read_vensim(path: Path, via: str | None, datasets: list[Path], outside_link
     return read_vensim(path, outside_links=outside_links, data=datasets, parse=parse_with_pysd)
 
 
+@paused_collector()
 def save(model: Model, path: PathLike, *, plain: bool = False) -> None:
     """Write a model, with its modules, as one XMILE 1.0 file, as a Vensim model, as Python or as LaTeX.
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from functools import cache
+from functools import cache, partial
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -18,7 +18,7 @@ from builder.equations.curves import Curve
 from builder.equations.equation import Equation
 from builder.equations.tree import is_several
 from builder.errors import ModelError, did_you_mean, listed, located
-from builder.model.expectations import TOLERANCE, Expectation, Given, Range
+from builder.model.expectations import TOLERANCE, UNTESTABLE, Expectation, Given, Range
 from builder.model.headings import PLAIN_LABELS, ROW_NAMES, label_name
 from builder.model.scopes import Scope
 from builder.model.targets import Target, Targets
@@ -53,7 +53,9 @@ class Expect(NamedTuple):
                 journal.set(root.model, expectations=(*present, self._expectation(name, Targets(root), journal)))
 
     def _expectation(self, name: str, targets: Targets, journal: Journal) -> Expectation:
-        require = cache(targets.require)
+        # One that was saved as untestable is kept as it is, even if the variables that it sets are gone.
+        is_untestable = isinstance(self.condition, str) and self.condition.startswith(UNTESTABLE)
+        require = cache(partial(target_or_stand_in, targets) if is_untestable else targets.require)
         rows = [(label, _by_input(require, row)) for label, row in _rows(targets, self.given)]
         if not isinstance(self.hold, Mapping | None):
             raise ModelError('hold= takes numbers or equations by name, such as {"adults": 0}')
@@ -61,11 +63,16 @@ class Expect(NamedTuple):
         given = {require(own.text)._replace(subscripts=None).label for _, row in rows for own in row}
         if both := given & {require(own.text)._replace(subscripts=None).label for own, _ in held}:
             raise ModelError(f"{listed(both)} is both given and held; leave it out of one of them")
+        stated = Equation(self.condition) if is_untestable else self.condition
         # A selection of elements is a dimension of its own.
-        add_dimensions(targets.root, journal, dimensions_in(targets.root, self.condition))
-        condition = typed_equation(targets.root, self.condition)
+        add_dimensions(targets.root, journal, dimensions_in(targets.root, stated))
+        condition = typed_equation(targets.root, stated)
         expectation = Expectation(name, condition, as_times(self.times), held=held, tolerance=as_share(self.tolerance))
         return expectation.with_scenarios(rows)
+
+
+def target_or_stand_in(targets: Targets, name: object) -> Target:
+    return targets.find(name) or Target(targets.root, Converter(name=str(name)))
 
 
 def as_share(tolerance: Any) -> float:
@@ -174,7 +181,7 @@ def changed_expectations(
 
     @cache
     def owner(name: Equation) -> Target:
-        return targets.find(split_reference(name.text)[0]) or nobody
+        return target_or_stand_in(targets, split_reference(name.text)[0])
 
     def changed(old: Expectation) -> Expectation:
         def value(name: Equation, given: Given | None) -> Given | None:

@@ -12,6 +12,8 @@ from builder.errors import ModelError
 from builder.model.variables import TimeSeries
 
 TOLERANCE = 1e-9
+# How the condition of an expectation begins if it cannot be tested. The reason follows.
+UNTESTABLE = "? {"
 
 
 class Range(NamedTuple):
@@ -54,7 +56,7 @@ class Expectation(NamedTuple):
 
     def untestable(self, cause: str) -> Expectation:
         """A condition that is no equation keeps its text, and fails the check until the user deals with it."""
-        return self._replace(condition=Equation(f"? {{{cause}}} {self.condition.text}"))
+        return self._replace(condition=Equation(f"{UNTESTABLE}{cause}}} {self.condition.text}"))
 
     def given(self, scenario: Scenario) -> dict[str, Given]:
         return {name.text: value for name, value in zip(self.inputs, scenario.values) if value is not None}

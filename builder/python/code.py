@@ -34,7 +34,7 @@ def text(content: str) -> str:
     has_wide_letters = any(unicodedata.east_asian_width(letter) in "WF" for letter in content)
     width = 2 if has_wide_letters else 1
     if len(content) * width <= _WHOLE_LENGTH:
-        return repr(content)
+        return repr(content) if '"' in content else f'"{repr(content)[1:-1]}"'
     length = _PIECE_LENGTH // width
     pieces = textwrap.wrap(content, length, expand_tabs=False, replace_whitespace=False, drop_whitespace=False)
     return f"({' '.join(map(repr, pieces))})"

@@ -15,7 +15,7 @@ from builder.equations.equation import NO_EQUATION, Equation
 from builder.errors import Fault, ModelError, listed
 from builder.model.definitions import model_definitions, write_in_links
 from builder.model.dimensions import all_positions
-from builder.model.expectations import Expectation
+from builder.model.expectations import UNTESTABLE, Expectation
 from builder.model.scopes import Scope
 from builder.model.targets import Target, Targets
 from builder.model.variables import Definition, Flow, Stock
@@ -48,9 +48,7 @@ def plain_form(original: Model) -> tuple[Model, list[str]]:
         charts = with_names(scope.model.presentation.charts, partial(_if_known, scope))
         scope.model.presentation = replace(scope.model.presentation, charts=charts)
         expectations = changed_expectations(scope, lambda owner, equation: retypable(owner.scope, equation))
-        scope.model.expectations = tuple(own for own in expectations if _can_be_declared(scope, own))
-        if gone := [own.name for own in expectations if own not in scope.model.expectations]:
-            left_behind.append(f"the expectations {listed(gone)}, which are unfinished or set variables that are gone")
+        scope.model.expectations = tuple(_declarable(scope, own) for own in expectations)
     for macro in (macro for macro in model.macros if macro.unsupported):
         if any(key(macro.name) in target.variable.mentioned for target in targets):
             faults.append(Fault(macro.unsupported[0], macro.name, *macro.place))
@@ -77,10 +75,15 @@ def _if_known(scope: Scope, name: tree.Name) -> tree.Name | None:
     return name if scope.find(name) else None
 
 
-def _can_be_declared(scope: Scope, expectation: Expectation) -> bool:
+def _declarable(scope: Scope, expectation: Expectation) -> Expectation:
+    """What `expect` would refuse is marked as untestable, so it is kept, and still fails the check."""
     names = [*expectation.inputs, *(name for name, _ in expectation.held)]
-    is_finished = not isinstance(expectation.condition.tree, tree.Unfinished)
-    return is_finished and all(Targets(scope).find(name.text) for name in names)
+    if expectation.condition.text.startswith(UNTESTABLE):
+        return expectation
+    if gone := [name for name in names if not Targets(scope).find(name.text)]:
+        return expectation.untestable(f"it sets {listed(gone)}, which the model lacks")
+    is_unfinished = isinstance(expectation.condition.tree, tree.Unfinished)
+    return expectation.untestable("it is unfinished") if is_unfinished else expectation
 
 
 def _is_moved(target: Target) -> bool:

@@ -10,6 +10,7 @@ from itertools import count
 
 import black
 
+from builder.edits.expecting import target_or_stand_in
 from builder.equations.curves import Curve
 from builder.equations.equation import Equation
 from builder.errors import warn
@@ -31,6 +32,9 @@ from builder.python.plain_form import plain_form
 _DOCSTRING = '"""A stock-and-flow model. Import `model` from this file to run it."""'
 # Linters refuse "l" as a name, since it looks like a digit.
 _TAKEN = ("sd", "pd", "model", "module", "body", "float", "slice", "l")
+# Statements in a row that each fit on a line, in ASCII, with no single quote or exponent to be respelt.
+_FITS, _STATEMENT = r"(?=[ -~]{0,88}$)(?!.*(?:'|\de\+))", r"(?:model|module|body)\..*"
+_SETTLED = re.compile(rf"^{_FITS}( *){_STATEMENT}(?:\n{_FITS}\1{_STATEMENT})*", re.MULTILINE)
 _CONVENTIONS = {
     "flows": "Under Runge-Kutta, a flow's column is its mean over the DT just ended.",
     "rounds_steps": "The run takes the number of DTs that comes nearest to its length.",
@@ -43,9 +47,16 @@ _CONVENTIONS = {
 def write_python(model: Model, path: PathLike) -> None:
     plain, left_behind = plain_form(model)
     source = "\n".join(_PythonWriter(Scope.of(plain)).lines()) + "\n"
-    write_atomically(path, black.format_str(source, mode=black.Mode()))
+    write_atomically(path, _laid_out(source))
     if left_behind:
         warn(f"{path}: the Python leaves behind {'; '.join(left_behind)}")
+
+
+def _laid_out(source: str) -> str:
+    """As black has it. It is slow, so it sees only a `_` in place of the statements that it would not change."""
+    settled = (found[0] for found in _SETTLED.finditer(source))
+    outline = black.format_str(_SETTLED.sub(r"\1_", source), mode=black.Mode())
+    return re.sub(r"^ *_$", lambda _: next(settled), outline, flags=re.MULTILINE)
 
 
 class _PythonWriter:
@@ -185,7 +196,7 @@ def _expectation(owner: str, expectation: Expectation, targets: Targets) -> str:
 
 
 def _by_name(values: dict[str, Given], targets: Targets) -> str:
-    items = (f"{code.text(name)}: {_given(value, targets.require(name))}" for name, value in values.items())
+    items = (f"{code.text(name)}: {_given(value, target_or_stand_in(targets, name))}" for name, value in values.items())
     return code.listing(items, "{}")
 
 

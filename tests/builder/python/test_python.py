@@ -69,6 +69,14 @@ def test_the_code_passes_ruff(model, tmp_path, command):
     assert done.returncode == 0, done.stdout
 
 
+@pytest.mark.parametrize("doc", ["plain", "it's", 'a "b"', "\"'", "x" * 40, "x" * 45, "漢" * 25, "_", "a\n_\n"])
+def test_the_layout_is_blacks(model, tmp_path, doc):
+    model.converter("at the margin", 1e20 if doc == "plain" else 1, doc=doc)
+    sd.save(model, tmp_path / "model.py")
+    text = (tmp_path / "model.py").read_text(encoding="utf-8")
+    assert text == black.format_str(text, mode=black.Mode())
+
+
 @given(st.text(max_size=300) | st.text("a '\"\\\n{}#", max_size=300))
 def test_any_text_stays_text(content):
     source = code.comment(content) + "\n" + code.call("f", doc=code.text(content))
