@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Sequence
-from itertools import filterfalse
+from itertools import filterfalse, starmap
 from math import remainder
 from pathlib import Path
+from urllib.parse import unquote
 
 from builder.equations.recursion import deep_recursion
 from builder.equations.tree import walk
@@ -30,6 +32,9 @@ from builder.vensim.translate.expressions import VensimTranslator
 from builder.vensim.translate.reality_checks import recorded_expectations
 from builder.vensim.translate.sections import SectionConverter, convert_macros
 
+# Vensim cannot define a unit by others. In the comment of a group, this begins a line in which we have.
+UNIT_MARK = "sd-models unit: "
+UNIT_RECORD = re.compile(rf"{UNIT_MARK}((?:\\[ \t]*\n|[^|\n])*)")
 _METHODS = {"0": "euler", "1": "rk4", "2": "difference", "3": "midpoint", "4": "midpoint", "5": "rk4"}
 # These shorten their steps until the error is small.
 _AUTO_METHODS = {"1": "RK4 Auto", "3": "RK2 Auto"}
@@ -67,6 +72,10 @@ def read_vensim(
     return file.model
 
 
+def _to_do_without(name: str, code: int) -> str:
+    return f"To do without it, delete '{name}' from the line that starts with {code}: near the end of the .mdl file"
+
+
 class VensimFile(FileContext):
     """The conversion of a `.mdl` file, with its run specs, its settings and the files that those name."""
 
@@ -84,10 +93,8 @@ class VensimFile(FileContext):
         self.changes: list[tuple[Path, str, Change]] = []
         self.found_datasets: list[Path] = []
         # A subscript range may be read from a file whose name is a string variable, so those are changed first.
-        unfound = self._read_changes(finder, parsed.texts)
+        self._read_changes(finder, parsed.texts)
         super().__init__(str(path), model, parsed, taken, finder, aliases)
-        for error in unfound:
-            self.warn(f"a changes file in its settings is not applied: {error}")
 
     def convert(self, data: Sequence[Path] = ()) -> None:
         main, model = self.parsed.main, self.model
@@ -115,15 +122,14 @@ class VensimFile(FileContext):
             if unused := self.datasets.unused(path):
                 self.warn(f"no data variable takes {listed(unused)} from {path.name}")
 
-    def _read_changes(self, finder: LinkFinder, texts: dict[str, str]) -> list[ModelError]:
-        """Read the changes files that the settings name, and change `texts` at once. Gives those that are not found."""
-        unfound = []
+    def _read_changes(self, finder: LinkFinder, texts: dict[str, str]) -> None:
+        """Read the changes files that the settings name, and change `texts` at once."""
         for name in self._files_named(CHANGES_FILES):
             try:
                 path = finder.find(name if Path(name).suffix else f"{name}.cin")
             except ModelError as error:
-                unfound.append(error)
-                continue
+                cause = f"its settings name a changes file, without which Vensim would not run it: {error}"
+                raise ModelError(f"{cause}. {_to_do_without(name, CHANGES_FILES)}") from None
             for label, value in changes_in(path).items():
                 if not isinstance(value, QuotedText):
                     self.changes.append((path, label, value))
@@ -131,7 +137,6 @@ class VensimFile(FileContext):
                     texts[key(label)] = value.value
                 else:
                     raise ModelError(f"the model has no string variable '{label}'; remove its line", file=path)
-        return unfound
 
     def _open_datasets(self, given: Sequence[Path]) -> None:
         main, datasets = self.parsed.main, self.datasets
@@ -145,8 +150,9 @@ class VensimFile(FileContext):
 
         for path in reversed(given):
             datasets.add_beneath(path)
-        self._open_listed_datasets(lambda: [*absent(), *filterfalse(datasets.find, undefined)])
-        if absent() and not given and len(beside := datasets.beside_the_model(absent())) == 1:
+        if unread := self._open_listed_datasets(lambda: [*absent(), *filterfalse(datasets.find, undefined)]):
+            self._refuse_gaps(unread)
+        elif absent() and not given and len(beside := datasets.beside_the_model(absent())) == 1:
             datasets.add_beneath(beside[0])
             self.found_datasets += beside
             self.warn(f"data that its settings do not supply are taken from {beside[0].name}, which lies beside it")
@@ -158,24 +164,31 @@ class VensimFile(FileContext):
                 f"no dataset has values for {listed(labels)} (:NA:); give one with data= (--data), or an override"
             )
 
-    def _open_listed_datasets(self, lacking: Callable[[], list[str]]) -> None:
-        """Open those that the settings name, from the last, for as long as any series is lacking."""
-        unread: ModelError | None = None
+    def _refuse_gaps(self, unread: str) -> None:
+        """Vensim would have data where we have :NA:. A variable with none stops a run until it is overridden."""
+        self.expects_gaps = False
+        for name, element in self.parsed.main.elements.items():
+            wanted = self.sources.wanted_by(element)
+            lacking = list(filterfalse(self.datasets.find, wanted))
+            if self.is_used(name) and 0 < len(lacking) < len(wanted):
+                raise ModelError(f"no dataset has values for {listed(lacking, 3)}, and {unread}")
+        self.warn(unread)
+
+    def _open_listed_datasets(self, lacking: Callable[[], list[str]]) -> str:
+        """Open those that the settings name, from the last, while a series is lacking. Tells of one that is unread."""
+        unread = ""
         for name in reversed(self._files_named(DATASETS)):
             if not (wanted := lacking()):
-                return
+                break
             try:
                 self.datasets.add_beneath(self.datasets.locate(name))
             except ModelError as error:
-                self.warn(f"a dataset in its settings is not read: {error}")
-                unread = error
-                if error.faults[0].file:
-                    # The file is there, so Vensim would have data where we would have :NA:.
-                    self.expects_gaps = False
+                unread = f"a dataset in its settings is not read: {error}. {_to_do_without(name, DATASETS)}"
                 continue
             if unread and (supplied := list(filter(self.datasets.find, wanted))):
-                cause = f"'{name}' holds {listed(supplied, 3)}, but a later dataset outranks it and is not read"
-                raise ModelError(f"{cause} ({unread}); or give the datasets to use with data= (--data)")
+                cause = f"'{name}' holds {listed(supplied, 3)}, but a later dataset outranks it"
+                raise ModelError(f"{cause}, and {unread}; or give the datasets to use with data= (--data)")
+        return unread
 
     def _files_named(self, code: int) -> list[str]:
         return [name.strip('"') for line in self.text.settings(code) for name in split_list(line) if name]
@@ -245,3 +258,10 @@ class VensimFile(FileContext):
         for line in self.text.settings(UNIT_SYNONYMS):
             if names := [name.strip() for name in line.split(",") if name.strip()]:
                 self.model.unit_definitions.append(UnitDefinition(names[0], "", tuple(names[1:])))
+        equations = {}
+        for record in UNIT_RECORD.findall(self.text.equations):
+            # Vensim may have broken the line with a backslash.
+            name, _, equation = map(unquote, re.sub(r"\\[ \t]*\n\t*", "", record).partition("="))
+            equations[name.strip()] = equation.strip()
+        units = [unit._replace(equation=equations.pop(unit.name, "")) for unit in self.model.unit_definitions]
+        self.model.unit_definitions = [*units, *starmap(UnitDefinition, equations.items())]

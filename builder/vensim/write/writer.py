@@ -17,11 +17,11 @@ from builder.presentation.view import split_pages
 from builder.vensim.parse.syntax import plain
 from builder.vensim.parse.text import CHANGES_FILES, DATASETS, METHOD, UNIT_SYNONYMS, MdlText
 from builder.vensim.source import VensimSource
-from builder.vensim.write.expectations import expectations_group, without_expectations
 from builder.vensim.write.linked_files import files_to_copy, relative_place
 from builder.vensim.write.names import as_comment
 from builder.vensim.write.own_sketch import OwnSketch
 from builder.vensim.write.own_text import OwnText
+from builder.vensim.write.records import expectations_group, units_group, without_records
 from builder.vensim.write.sketch import END_MARK, complete_view, empty_view, whole_view
 from builder.vensim.write.text import described, group, with_setting, wrapped
 from builder.vensim.write.translation import RUN_SETTINGS, Translation
@@ -75,8 +75,8 @@ class VensimFile:
             parts.append(group(" ".join(scope.path) or self.model.name))
             parts += [translation.text_of((scope, name)) for name in scope.model.variables]
         control = [group("Control"), *map(translation.setting_text, RUN_SETTINGS)]
-        expected = expectations_group(translation, Scope(self.model), ())
-        equations = "\n\n".join(filter(None, [*self._macros(), *parts, *self._shared(), *control, expected]))
+        records = [expectations_group(translation, Scope(self.model), ()), units_group(self.model)]
+        equations = "\n\n".join(filter(None, [*self._macros(), *parts, *self._shared(), *control, *records]))
         views = self._views(list(Scope(self.model).all_scopes()))
         return f"{_ENCODING}\n{equations}\n\n{views}{END_MARK}" + self._settings("\n", None)
 
@@ -120,10 +120,11 @@ class VensimFile:
     def _into_own_text(self, unedited: Unedited) -> str:
         source, translation = unedited.source, self.translation
         own_text = OwnText(translation, unedited)
-        equations = without_expectations(own_text.equations())
+        equations = without_records(own_text.equations())
         self.dropped = own_text.dropped
-        expected = expectations_group(translation, Scope(self.model), {*own_text.stated, *self.dropped})
-        added = list(filter(None, [*map(translation.text_of, own_text.unplaced), *self._shared(), expected]))
+        expected = expectations_group(translation, Scope(self.model), own_text.stated)
+        records = [expected, units_group(self.model)]
+        added = list(filter(None, [*map(translation.text_of, own_text.unplaced), *self._shared(), *records]))
         equations = "".join(f"{macro}\n\n" for macro in self._macros()) + equations
         if added:
             equations = "\n\n".join([equations.rstrip(), *added, ""])
@@ -143,7 +144,7 @@ class VensimFile:
 
     def _linked_files(self, trailer: str, unedited: Unedited) -> str:
         source = unedited.source
-        if source.changed and not unedited.has_changes:
+        if not unedited.has_changes:
             trailer = with_setting(trailer, CHANGES_FILES, [])
         if self.copies is None:
             return with_setting(trailer, DATASETS, [])
@@ -161,7 +162,7 @@ class VensimFile:
         if sheet.fixed_delays:
             yield f"{listed(sheet.fixed_delays)} use DELAY FIXED, which is right in Vensim and PySD but not in pysimlin"
         if self.dropped:
-            yield f"the Reality Checks {listed(self.dropped)} are left out, because they name variables that are gone"
+            yield f"the Reality Checks {listed(self.dropped)} name variables that are gone, so Vensim will not see them"
         altered = [
             place[0].label_of(variable)
             for place in self.translation.entries
@@ -169,8 +170,6 @@ class VensimFile:
         ]
         if altered:
             yield f"Vensim's notes cannot hold marks such as ~ and |, so those of {listed(altered)} have wide twins"
-        if defined := [unit.name for unit in model.unit_definitions if unit.equation]:
-            yield f"Vensim cannot define a unit by others, so the equations of {listed(defined)} are not saved"
         if not self.unedited and any(_has_displays(scope.model) for scope in Scope(model).all_scopes()):
             yield "the graphs, tables and interface pages are not saved"
 

@@ -92,11 +92,12 @@ def test_names_can_be_swapped(model, saved):
     assert "INTEG(deaths - births - 1, 100)" in text_of(saved(model))
 
 
-def test_a_removed_variable_takes_its_checks_and_drawings_along(model, tmp_path):
+def test_a_removed_variable_leaves_only_its_expectations(model, tmp_path):
     del model["spare"]
-    with pytest.warns(sd.ModelWarning, match="'no spare' are left out"):
+    with pytest.warns(sd.ModelWarning, match="'no spare' name variables that are gone"):
         sd.save(model, tmp_path / "copy.mdl")
-    assert "spare" not in text_of(tmp_path / "copy.mdl")
+    assert all("sd-models expects" in line for line in text_of(tmp_path / "copy.mdl").split("\n") if "spare" in line)
+    assert set(sd.load(tmp_path / "copy.mdl").expectations) == set(model.expectations)
 
 
 def test_new_units_leave_the_equation(model, saved):
@@ -159,6 +160,27 @@ def test_a_changes_file_does_not_undo_an_edit(mdl, saved, tmp_path):
     assert "a = 1" in text_of(saved(model, folder="unedited"))
     model["a"] = 7
     assert sd.run(sd.load(saved(model))).iloc[0].to_dict() == {"a": 7, "b": 6}
+
+
+def test_a_changes_file_that_is_not_copied_is_not_named(mdl, saved, tmp_path):
+    (tmp_path / "policy.cin").write_text("SAVEPER = 2\n", encoding="utf-8")
+    model = sd.load(mdl("a = 1", settings="10:policy.cin"))
+    (tmp_path / "policy.cin").unlink()
+    assert "policy.cin" not in text_of(saved(model))
+
+
+def test_the_equations_of_units_come_back(mdl, saved):
+    fresh = sd.Model(stop=4)
+    fresh.converter("a", 1, units="tonnes")
+    for model in (fresh, sd.load(mdl("a = 1", settings="22:kg,kilo"))):
+        model.unit("tonnes", "1000 * kg", aliases=["t"])
+        model.unit("odd %41", "kg ~ m|s^2 \\---///")
+        for _ in range(2):
+            again = sd.load(saved(model, "pysd"))
+            assert again.unit_definitions == model.unit_definitions
+            model = again
+        model.unit_definitions = []
+        assert "Unit definitions" not in text_of(saved(model))
 
 
 def test_public_models_give_the_same_bits_and_views(corpus, tmp_path):

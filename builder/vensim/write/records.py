@@ -1,4 +1,4 @@
-"""The expectations that no Reality Check states, in the comment of a group and under the names of the file."""
+"""What Vensim has no form for, in the comments of groups: expectations, and the equations of units."""
 
 from __future__ import annotations
 
@@ -10,27 +10,36 @@ from builder.edits.expecting import changed_expectations
 from builder.equations import tree
 from builder.equations.equation import Equation
 from builder.equations.tree import Expression, Name
+from builder.model.data import ModelData
 from builder.model.dimensions import Dimension
 from builder.model.scopes import Scope
 from builder.model.targets import Target
 from builder.names import key
 from builder.portable.expectations import handed_on, to_json
 from builder.vensim.parse.syntax import plain
+from builder.vensim.reader import UNIT_MARK, UNIT_RECORD
 from builder.vensim.translate.reality_checks import MARK, RECORD
 from builder.vensim.write.text import group
 from builder.vensim.write.translation import Translation
 
 # These would end the comment, continue its line or open a section. They are written as in a web address.
-_UNSAFE = re.compile(r"[%~|\\]|:(?=MACRO:|END OF MACRO:)|/(?=//)", re.IGNORECASE)
-_EMPTY_GROUP = re.compile(r"\s*\*+\s*\.Expectations\s*\*+~\s*\|")
+_UNSAFE = re.compile(r"[%~|\\\r\n]|:(?=MACRO:|END OF MACRO:)|/(?=//)", re.IGNORECASE)
+_EMPTY_GROUP = re.compile(r"\s*\*+\s*\.(?:Expectations|Unit definitions)\s*\*+~\s*\|")
 
 
-def without_expectations(equations: str) -> str:
-    return _EMPTY_GROUP.sub("", RECORD.sub("", equations)) if MARK in equations else equations
+def without_records(equations: str) -> str:
+    rest = UNIT_RECORD.sub("", RECORD.sub("", equations))
+    return equations if rest == equations else _EMPTY_GROUP.sub("", rest)
+
+
+def units_group(model: ModelData) -> str:
+    defined = [(unit.name, unit.equation) for unit in model.unit_definitions if unit.equation]
+    lines = [UNIT_MARK + " = ".join(_UNSAFE.sub(_escaped, text) for text in pair) for pair in defined]
+    return group("Unit definitions", "\n\t\t".join(lines)) if lines else ""
 
 
 def expectations_group(translation: Translation, root: Scope, left_out: Container[str]) -> str:
-    """`left_out` has the names of some of the outermost model's."""
+    """Those that no Reality Check states, under the names of the file. `left_out` names some of the outermost."""
     in_file = {
         scope.label_of(own): translation.names_in(scope).get(key(own.name)) for scope, own in root.all_variables()
     }
