@@ -59,6 +59,18 @@ def test_a_policy_acts_from_the_present_and_meets_future_luck(draws, variable, t
     assert plan.checked_chance == approx(0.9, abs=0.04)
 
 
+def test_a_plan_from_the_present_is_not_run_from_the_start(fit, draws):
+    model, few = walk(2), draws.iloc[:200]
+    plan = sd.optimize(model, {"push": {0, 3}}, maximize="x", over=few)
+    with pytest.raises(sd.ModelError, match=r"from a fit's last observation on.*sd\.sweep\(model, draws"):
+        sd.run(model, plan.overrides)
+    swept = sd.sweep(model, few, overrides=plan.overrides, times="final")["x"].mean()
+    predicted = fit.predict(few, times=[10], overrides=plan.overrides)["median"].item()
+    compared = sd.compare(model, {"plan": plan.overrides}, over=few, maximize="x").table["mean"].item()
+    assert [swept, predicted, compared] == approx([exact(10)[0] + 2 * 3] * 3, abs=0.5)
+    assert sd.run(model, dict(plan.overrides))["push"].iloc[0] == 3
+
+
 @pytest.mark.parametrize("overrides, gain", [({"push": 2}, 4), ({"drift": 0}, -2), ({"change": 5}, 8)])
 def test_a_forecast_under_a_policy_keeps_the_past(fit, overrides, gain):
     medians = fit.predict(times=[8, 10], overrides=overrides)["median"]
