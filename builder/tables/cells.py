@@ -44,7 +44,7 @@ def read_cells(path: PathLike, sheet: str | None = None, *, decimal_mark: str | 
 
 def _text(raw: bytes) -> str:
     text = decode(raw)
-    if any(character < "\t" for character in text[:2000].rstrip("\0")):
+    if min(text[:2000].rstrip("\0"), default="\t") < "\t":
         raise ModelError("this is not a table; give a CSV, Excel or Parquet file")
     return text
 

@@ -41,10 +41,11 @@ def _find_delimiter(text: str) -> str:
     """Each line votes for the delimiters that leave the most of its digits in whole numbers."""
     lines = list(islice(filter(None, map(str.strip, io.StringIO(text))), _LINES_SAMPLED))
     lines = [line[:20_000] for line in lines]
-    if _is_one_column_with_decimal_commas(lines):
-        return ";"
+    # Two commas on each line, and no other mark, would win the vote.
     if all(line.count(",") > 1 for line in lines) and [mark for mark in _DELIMITERS if mark in text] == [","]:
         return ","
+    if _is_one_column_with_decimal_commas(lines):
+        return ";"
     votes: Counter[str] = Counter()
     for line in lines:
         scores = {delimiter: _score(line, delimiter) for delimiter in _DELIMITERS}

@@ -6,6 +6,7 @@ from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property, lru_cache
 
+from builder.equations.tree import Name
 from builder.errors import Fault, ModelError, did_you_mean
 from builder.model.dimensions import Dimension
 from builder.names import key
@@ -28,12 +29,21 @@ class SubscriptRange:
     def positions(self) -> dict[str, int]:
         return {element: position for position, element in enumerate(self.keys)}
 
+    @cached_property
+    def subscripts(self) -> dict[str, Name]:
+        """How our equations name each element."""
+        return {element: Name((name,)) for element, name in zip(self.keys, self.names)}
+
+    @cached_property
+    def as_subscript(self) -> Name:
+        return Name((self.name,))
+
     @property
     def repeats(self) -> bool:
         return len(self.positions) < len(self.keys)
 
     def holds(self, elements: Collection[str]) -> bool:
-        return all(element in self.positions for element in elements)
+        return all(map(self.positions.__contains__, elements))
 
 
 class _Mapping(dict[str, str]):

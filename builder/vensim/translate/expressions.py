@@ -33,8 +33,8 @@ class Pointer:
     def index(self, axis: SubscriptRange) -> Expression:
         """The subscript that picks these elements from an array's axis."""
         if self.along is None:
-            return tree.Name((axis.names[axis.positions[self.elements[0]]],))
-        name = tree.Name((self.along.name,))
+            return axis.subscripts[self.elements[0]]
+        name = self.along.as_subscript
         if self.wild:
             return tree.Wildcard(None if self.elements == axis.keys else name)
         # Our rule matches a dimension by its elements' names where it can, and otherwise by position.
@@ -49,7 +49,7 @@ class Pointer:
             return tree.number(places[0] + 1)
         if self.wild or places != list(range(places[0], places[0] + len(places))):
             raise NeedsElements
-        name = tree.Name((self.along.name,))
+        name = self.along.as_subscript
         return name + places[0] if places[0] else name
 
 
@@ -106,8 +106,8 @@ class VensimTranslator:
     def point(self, subscript: str) -> Pointer:
         """The elements that a subscript on the right side stands for here."""
         bindings, ranges = self.bindings, self.section.ranges
-        if binding_key(subscript) in bindings:
-            return bindings[binding_key(subscript)]
+        if bound := bindings.get(binding_key(subscript)):
+            return bound
         elements, right = ranges.elements(subscript), ranges.find(subscript)
         if right is None:
             return Pointer(elements)

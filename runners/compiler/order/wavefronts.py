@@ -30,7 +30,7 @@ from runners.compiler.order.unrolling import (
     with_indices,
 )
 
-# Fewer elements than these, in all and for each assignment or wavefront, are unrolled sooner than scipy is imported.
+# Fewer elements than these, in all and for each assignment or wavefront, are about as soon unrolled.
 _FEWEST_IN_ALL, _FEWEST_IN_A_LOOP = 600, 16
 _MOST_FRONTS = 2000
 # Short of these, an assignment is written out for each wavefront, and then runs sooner.
@@ -46,9 +46,12 @@ class _Elements:
         self.loops, self.first, self.shape = loops, first, tuple(map(ir.count_of, loops))
         self.size = math.prod(self.shape)
         self._known: dict[Value, Any] = dict(zip(loops, np.indices(self.shape, float, sparse=True)))
+        self._positions = np.indices(self.shape, np.int32).reshape(len(loops), self.size)
 
     def numbers(self, value: Value, members: np.ndarray) -> np.ndarray | None:
         """The value for each of the members, if the element's position alone decides it."""
+        if value in self.loops:
+            return self._positions[self.loops.index(value)][members]
         numbers = self._evaluate(value)
         return None if numbers is None else np.broadcast_to(numbers, self.shape).flat[members]
 
@@ -92,7 +95,9 @@ def in_wavefronts(cycle: Cycle, *, may_repeat: bool) -> list[Assignment] | None:
     if not all(map(_has_plain_loops, cycle.assignments)):
         return None
     graph = _Graph(cycle)
-    fronts = graph.fronts(min(cycle.size // _FEWEST_IN_A_LOOP, _MOST_FRONTS)) if graph.break_loops() else None
+    if any(batch.terms for batch in graph.batches) and not graph.break_loops():
+        return None
+    fronts = graph.fronts(min(cycle.size // _FEWEST_IN_A_LOOP, _MOST_FRONTS))
     if fronts is None:
         return None
     found = [pair for batch in graph.batches for pair in _by_front(batch, fronts, may_repeat)]
@@ -143,7 +148,8 @@ class _Graph:
         spans: list[range | None] = []
         places = []
         for axis, (index, size) in enumerate(zip(element_indices(load), load.array.shape)):
-            numbers = np.zeros(len(members)) if axis in self.cycle.parallel else elements.numbers(index, members)
+            numbers = 0.0 if axis in self.cycle.parallel else index.number
+            numbers = elements.numbers(index, members) if numbers is None else numbers
             spans.append(possible_positions(index, size) if numbers is None else None)
             places.append(0 if numbers is None else np.where(numbers > 0, np.minimum(numbers, size - 1), 0).astype(int))
         return np.broadcast_to(self._block(load.array, tuple(spans))[tuple(places)], members.shape)
@@ -174,20 +180,19 @@ class _Graph:
             ranks.append(np.array([added, owners, np.full(len(members), len(term.arguments))]))
         return _Batch(assignment, elements, members, np.hstack(links), terms, np.hstack(ranks))
 
-    def _needed_by(self) -> Any:
-        """A sparse matrix whose row for a node lists the nodes that need it."""
-        from scipy.sparse import csr_array
-
+    def _links(self) -> np.ndarray:
         # Older releases of scipy search only graphs with 32-bit indices.
-        needing, needed = np.hstack([*self._fixed_links, *(batch.links for batch in self.batches)]).astype(np.int32)
-        return csr_array((np.ones(len(needed)), (needed, needing)), (self.count, self.count))
+        return np.hstack([*self._fixed_links, *(batch.links for batch in self.batches)], dtype=np.int32)
 
     def break_loops(self) -> bool:
         """False if some loop stays. In each round, a component gives up its best `prefer`, or all if it is large."""
+        from scipy.sparse import csr_array
         from scipy.sparse.csgraph import connected_components
 
         while True:
-            count, component = connected_components(self._needed_by(), connection="strong")
+            needing, needed = self._links()
+            matrix = csr_array((np.ones(len(needed)), (needed, needing)), (self.count, self.count))
+            count, component = connected_components(matrix, connection="strong")
             looping = np.count_nonzero(np.bincount(component) > 1)
             term, owner, options = np.hstack([batch.ranks for batch in self.batches])
             breakable = np.flatnonzero(component[term] == component[owner])
@@ -216,19 +221,19 @@ class _Graph:
             yield self._batch(giving_up(batch.assignment, terms), batch.elements, batch.members[places])
 
     def fronts(self, most: int) -> np.ndarray | None:
-        """For each node, the length of the longest path from it; or None if some path is longer than `most`."""
-        needed_by = self._needed_by()
-        waiting = np.bincount(needed_by.indices, minlength=self.count)
+        """For each node, the length of the longest path from it; or None if a path is endless or longer than `most`."""
+        needing, needed = self._links()
+        waiting, uses = np.bincount(needing, minlength=self.count), np.bincount(needed, minlength=self.count)
+        # The nodes that need each node stand together, up to its end.
+        needing, ends = needing[np.argsort(needed, kind="stable")], np.cumsum(uses)
         fronts, ready = np.zeros(self.count, int), np.flatnonzero(waiting == 0)
         # A path from one element to the next passes a cell, and perhaps a slice and a term.
         for front in range(4 * most):
             if not len(ready):
-                return fronts
+                return None if waiting.any() else fronts
             fronts[ready] = front
-            # These are the rows `needed_by[ready]`, which scipy is slow to pick out.
-            firsts, ends = needed_by.indptr[ready], needed_by.indptr[ready + 1]
-            places = np.repeat(ends - np.cumsum(ends - firsts), ends - firsts)
-            freed, counts = np.unique(needed_by.indices[places + np.arange(len(places))], return_counts=True)
+            places = np.repeat(ends[ready] - np.cumsum(uses[ready]), uses[ready])
+            freed, counts = np.unique(needing[places + np.arange(len(places))], return_counts=True)
             waiting[freed] -= counts
             ready = freed[waiting[freed] == 0]
         return None

@@ -7,6 +7,7 @@ import pytest
 
 import sd_models as sd
 from runners.simulation import Simulation
+from runners.steering import Setting, Steering
 
 FUELS = (
     "fuel: coal, gas, wood", "plant: peaker, base, steam", "fuel of plant: gas, gas, coal -> plant",
@@ -124,3 +125,10 @@ def test_a_long_lookup_is_inverted_for_many_elements_as_for_one(results, seed):
     many = frame.filter(like="many").to_numpy().reshape(2, 30)
     np.testing.assert_allclose(many, [[first_crossing(points, y) for y in wanted] for points in curves], rtol=1e-14)
     assert many.T.ravel().tolist() == frame.filter(like="one ").iloc[0].tolist()
+
+
+def test_a_long_lookup_that_is_redrawn_is_inverted_as_drawn(mdl):
+    points = ", ".join(f"({x}, {x})" for x in range(20))
+    model = sd.load(mdl("try: (t1-t30)", f"g({points})", "x[try] = LOOKUP INVERT(g, try / 2)"))
+    drawn = Setting(curves={"g": [19 - x for x in range(20)]})
+    assert Steering(model, variables="x").steer(drawn).values[0].tolist() == [19 - at / 2 for at in range(1, 31)]
