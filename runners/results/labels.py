@@ -7,11 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from builder.model.data import ModelData
+from builder.model.headings import NOTES, label_name
 from builder.model.scopes import Scope
 from builder.names import column_key, readable
 
-# The headings of columns that hold remarks for people, in any table that is read.
-NOTES = ("description", "notes", "note", "comment", "remarks")
 # A column whose heading ends so only labels the scenarios. A heading, unlike `attrs`, outlasts pandas and any file.
 LABEL = " (label)"
 HOW_TO_LABEL = "if it only labels the scenarios, head it '{}" + LABEL + "'"
@@ -19,14 +18,11 @@ HOW_TO_LABEL = "if it only labels the scenarios, head it '{}" + LABEL + "'"
 LABELS, LABELLED_BY = "labels", "labelled by"
 # The key in `attrs` of the columns in which a front's objective was joined to another table's input.
 MIXED = "objective or input"
-# These columns need no declaring as labels, unless the model has a variable of that name.
-POLICY, FUTURE = "policy", "future"
 # In a table of draws, the key in `attrs` and the heading in a file under which their fit's overrides are kept.
 FITTED_WITH = "fitted with"
 # What follows a flow's name in a sweep, if the column with the plain name holds what the scenarios gave.
 SIMULATED = " (simulated)"
 _SUBSCRIPTED = re.compile(r"(.+)\[([^\[\]]*)\]", re.DOTALL)
-_LABELLED = re.compile(r"(.+?)[\s_]*\(label\)\s*", re.IGNORECASE | re.DOTALL)
 _NO_UNITS = ("", "1", "dimensionless", "dmnl", "unitless")
 
 
@@ -78,12 +74,6 @@ def unit_attrs(model: ModelData) -> dict[str, Any]:
             arrays[scope.label_of(variable)] = variable.dimensions
     dimensions = ByName({own.name: own.names or own.size for own in model.dimensions.values()})
     return {"time_units": model.time_units, "units": units, "arrays": arrays, "dimensions": dimensions}
-
-
-def label_name(heading: object) -> str | None:
-    """The `policy` of the heading `policy (label)`. None for a heading that declares no label."""
-    found = _LABELLED.fullmatch(str(heading))
-    return found[1] if found else None
 
 
 def is_for_people(heading: object) -> bool:
