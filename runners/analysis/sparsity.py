@@ -14,7 +14,7 @@ from runners.compiler.ir import Array, Value
 from runners.compiler.ir.system import Assignment
 from runners.compiler.ir.traverse import nodes
 from runners.compiler.order.unrolling import element_indices
-from runners.compiler.order.wavefronts import _Elements
+from runners.compiler.order.wavefronts import Elements
 
 
 def dependence(assignments: Iterable[Assignment], inputs: dict[Array, range], outputs: Iterable[Array]) -> list[int]:
@@ -31,7 +31,7 @@ def dependence(assignments: Iterable[Assignment], inputs: dict[Array, range], ou
         # A fold may set a loop's counter anew, and one pass of a loop may read what another wrote.
         if set(loops) & set(assignment.folds) or any(load.array is target.array for load in loads):
             loops = []
-        elements = _Elements(loops, 0)
+        elements = Elements(loops, 0)
         found: Any = 0
         for load in loads:
             if load.array in masks:
@@ -44,7 +44,7 @@ def dependence(assignments: Iterable[Assignment], inputs: dict[Array, range], ou
     return [mask for array in outputs for mask in masks.get(array, np.zeros(array.size, object)).flat]
 
 
-def _places(load: Value, elements: _Elements) -> list[Any]:
+def _places(load: Value, elements: Elements) -> list[Any]:
     """The load's position on each axis, for each pass of the loops; or None where it may be any."""
     members = np.arange(elements.size).reshape(elements.shape)
     found = zip((elements.numbers(index, members) for index in element_indices(load)), load.array.shape)

@@ -39,7 +39,7 @@ _FEWEST_TURNS, _FEWEST_REPEATED_OPERATIONS = 4, 12
 _CONDITIONS = {"select": 1, "and": 2, "or": 2}
 
 
-class _Elements:
+class Elements:
     """All the elements of an assignment. The graph's nodes from `first` on stand for them, in row-major order."""
 
     def __init__(self, loops: list[Value], first: int) -> None:
@@ -77,7 +77,7 @@ class _Batch(NamedTuple):
     """
 
     assignment: Assignment
-    elements: _Elements
+    elements: Elements
     members: np.ndarray
     links: np.ndarray
     terms: list[Value]
@@ -121,7 +121,7 @@ class _Graph:
         self._fixed_links: list[np.ndarray] = []
         self.batches: list[_Batch] = []
         loops = list(map(cycle.dependent_loops, cycle.assignments))
-        every = [_Elements(indices, self._add(math.prod(map(ir.count_of, indices)))) for indices in loops]
+        every = [Elements(indices, self._add(math.prod(map(ir.count_of, indices)))) for indices in loops]
         for assignment, elements in zip(cycle.assignments, every):
             members = np.arange(elements.size)
             cells = self._read_by(assignment.target, elements, members)
@@ -143,7 +143,7 @@ class _Graph:
             self._fixed_links.append(np.array([np.broadcast_to(block, cells.shape).ravel(), cells.ravel()]))
         return block
 
-    def _read_by(self, load: Value, elements: _Elements, members: np.ndarray) -> np.ndarray:
+    def _read_by(self, load: Value, elements: Elements, members: np.ndarray) -> np.ndarray:
         """For each member, the node of the cell or the slice that the load reads."""
         spans: list[range | None] = []
         places = []
@@ -154,7 +154,7 @@ class _Graph:
             places.append(0 if numbers is None else np.where(numbers > 0, np.minimum(numbers, size - 1), 0).astype(int))
         return np.broadcast_to(self._block(load.array, tuple(spans))[tuple(places)], members.shape)
 
-    def _decided(self, assignment: Assignment, elements: _Elements, members: np.ndarray) -> Iterator[_Batch]:
+    def _decided(self, assignment: Assignment, elements: Elements, members: np.ndarray) -> Iterator[_Batch]:
         """A batch for each way in which the element's position decides the conditions, as in IF Age = 1."""
         for node in nodes(assignment.value, every_option=True):
             for condition in node.arguments[: _CONDITIONS.get(node.operation, 0)]:
@@ -166,7 +166,7 @@ class _Graph:
                     return
         yield self._batch(assignment, elements, members)
 
-    def _batch(self, assignment: Assignment, elements: _Elements, members: np.ndarray) -> _Batch:
+    def _batch(self, assignment: Assignment, elements: Elements, members: np.ndarray) -> _Batch:
         def links_from(readers: np.ndarray, values: Iterable[Value]) -> list[np.ndarray]:
             loads = [value for value in values if value.array in self.cycle.arrays]
             return [np.array([readers, self._read_by(load, elements, members)]) for load in loads]
