@@ -157,8 +157,8 @@ def run_as_frame(simulation: Simulation) -> pd.DataFrame:
 def as_frame(results: Results, model: ModelData) -> pd.DataFrame:
     import pandas as pd
 
-    times, headings = pd.Index(results.times, name="time", copy=True), _headings(tuple(results.columns)).copy()
-    frame = pd.DataFrame(results.values, times, headings, copy=False)
+    headings = _headings(tuple(results.columns)).copy(deep=True)
+    frame = pd.DataFrame(results.values, pd.Index(results.times, name="time", copy=True), headings, copy=False)
     frame.attrs = {"stocks": Labels(results.stocks), **unit_attrs(model), **InputFiles.attrs(model)}
     return frame
 

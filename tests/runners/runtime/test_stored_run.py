@@ -55,6 +55,16 @@ def test_a_later_process_runs_other_numbers_with_no_compile(tmp_path):
         assert list(map(float, printed.split())) == pytest.approx([compiles, 4 * (1 + rate) ** 8, np.sin(8) / 2])
 
 
+def test_the_command_line_keeps_a_run_and_uses_it(anew, cli, tmp_path):
+    sd.save(park(), path := tmp_path / "park.stmx")
+    for rate, is_compiled in ((0.5, True), (1.0, False)):
+        compiled_model.COMPILED_MODELS.clear()
+        import_module("runners.run")._RERUNS.clear()
+        outcome = cli("run", str(path), "--set", f"rate={rate}", "-v", "deer", "--final")
+        assert list(map(float, outcome.out.split()[1].split(","))) == [8, 4 * (1 + rate) ** 8]
+        assert bool(compiled_model.COMPILED_MODELS) == is_compiled
+
+
 def test_the_table_is_that_of_a_compile(anew):
     (first, was_compiled), (later, is_compiled) = anew(park(), seed=3), anew(park(), seed=3)
     assert was_compiled and not is_compiled
