@@ -35,6 +35,7 @@ from builder.vensim.translate.sections import SectionConverter, convert_macros
 # Vensim cannot define a unit by others. In the comment of a group, this begins a line in which we have.
 UNIT_MARK = "sd-models unit: "
 UNIT_RECORD = re.compile(rf"{UNIT_MARK}((?:\\[ \t]*\n|[^|\n])*)")
+_DO_WITHOUT = "To do without it, delete '{}' from the line that starts with {}: near the end of the .mdl file"
 _METHODS = {"0": "euler", "1": "rk4", "2": "difference", "3": "midpoint", "4": "midpoint", "5": "rk4"}
 # These shorten their steps until the error is small.
 _AUTO_METHODS = {"1": "RK4 Auto", "3": "RK2 Auto"}
@@ -70,10 +71,6 @@ def read_vensim(
     if file.faults:
         warn(f"the model cannot run until this is mended: {ModelError(file.faults)}")
     return file.model
-
-
-def _to_do_without(name: str, code: int) -> str:
-    return f"To do without it, delete '{name}' from the line that starts with {code}: near the end of the .mdl file"
 
 
 class VensimFile(FileContext):
@@ -129,7 +126,7 @@ class VensimFile(FileContext):
                 path = finder.find(name if Path(name).suffix else f"{name}.cin")
             except ModelError as error:
                 cause = f"its settings name a changes file, without which Vensim would not run it: {error}"
-                raise ModelError(f"{cause}. {_to_do_without(name, CHANGES_FILES)}") from None
+                raise ModelError(f"{cause}. {_DO_WITHOUT.format(name, CHANGES_FILES)}") from None
             for label, value in changes_in(path).items():
                 if not isinstance(value, QuotedText):
                     self.changes.append((path, label, value))
@@ -183,7 +180,7 @@ class VensimFile(FileContext):
             try:
                 self.datasets.add_beneath(self.datasets.locate(name))
             except ModelError as error:
-                unread = f"a dataset in its settings is not read: {error}. {_to_do_without(name, DATASETS)}"
+                unread = f"a dataset in its settings is not read: {error}. {_DO_WITHOUT.format(name, DATASETS)}"
                 continue
             if unread and (supplied := list(filter(self.datasets.find, wanted))):
                 cause = f"'{name}' holds {listed(supplied, 3)}, but a later dataset outranks it"
@@ -258,10 +255,8 @@ class VensimFile(FileContext):
         for line in self.text.settings(UNIT_SYNONYMS):
             if names := [name.strip() for name in line.split(",") if name.strip()]:
                 self.model.unit_definitions.append(UnitDefinition(names[0], "", tuple(names[1:])))
-        equations = {}
-        for record in UNIT_RECORD.findall(self.text.equations):
-            # Vensim may have broken the line with a backslash.
-            name, _, equation = map(unquote, re.sub(r"\\[ \t]*\n\t*", "", record).partition("="))
-            equations[name.strip()] = equation.strip()
+        # Vensim may have broken a line with a backslash.
+        records = (re.sub(r"\\[ \t]*\n\t*", "", own).partition("=") for own in UNIT_RECORD.findall(self.text.equations))
+        equations = {unquote(name).strip(): unquote(equation).strip() for name, _, equation in records}
         units = [unit._replace(equation=equations.pop(unit.name, "")) for unit in self.model.unit_definitions]
         self.model.unit_definitions = [*units, *starmap(UnitDefinition, equations.items())]

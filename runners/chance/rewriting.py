@@ -22,16 +22,13 @@ from runners.chance.steps import Movement, add_step_check, at_mid_step, continuo
 
 
 class Way(NamedTuple):
-    """One direction of a flow: its mean `rate`, the variable that shows its `form`, and the stocks at its ends.
-
-    `beyond` is the part of the rate that an override of the flow's own adds to what the form shows.
-    """
+    """One direction of a flow: its mean `rate`, the variable that shows its `form`, and the stocks at its ends."""
 
     rate: Node
     form: Node
     sources: list[Node]
     sinks: list[Node]
-    beyond: Movement | None = None
+    beyond: Movement | None = None  # what an override of the mean rate adds to the losses that the form shows
 
 
 class Rewriting:

@@ -122,8 +122,7 @@ class VensimFile:
         own_text = OwnText(translation, unedited)
         equations = without_records(own_text.equations())
         self.dropped = own_text.dropped
-        expected = expectations_group(translation, Scope(self.model), own_text.stated)
-        records = [expected, units_group(self.model)]
+        records = [expectations_group(translation, Scope(self.model), own_text.stated), units_group(self.model)]
         added = list(filter(None, [*map(translation.text_of, own_text.unplaced), *self._shared(), *records]))
         equations = "".join(f"{macro}\n\n" for macro in self._macros()) + equations
         if added:
