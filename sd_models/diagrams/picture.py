@@ -52,6 +52,7 @@ class Diagram:
         return f"<Diagram: {self._scene.title}{others}>"
 
 
+@paused_collector()
 def diagram(
     model: Model,
     path: PathLike | None = None,
@@ -93,28 +94,25 @@ def diagram(
         raise ModelError("choose one of page, sector and around")
     if depth is not None and around is None:
         raise ModelError("depth is how far to go from the variables in around; name some")
-    is_causal = view == "causal"
-    with paused_collector():
-        if sector is not None:
-            picture = Diagram(scene_of(sector_part(scope, sector), is_causal=is_causal))
-        elif around is not None:
-            picture = Diagram(
-                scene_of(neighbourhood(scope, around, 1 if depth is None else depth), is_causal=is_causal)
-            )
-        elif is_causal and page is None:
-            name = scope.prefix[:-1] or model.name
-            picture = Diagram(draw(causal_view(scope), scope, f"Causal-loop diagram of {name}"))
+    if sector is not None:
+        picture = Diagram(scene_of(sector_part(scope, sector), is_causal=view == "causal"))
+    elif around is not None:
+        picture = Diagram(
+            scene_of(neighbourhood(scope, around, 1 if depth is None else depth), is_causal=view == "causal")
+        )
+    elif view == "causal" and page is None:
+        picture = Diagram(draw(causal_view(scope), scope, f"Causal-loop diagram of {scope.prefix[:-1] or model.name}"))
+    else:
+        pages = Pages(scope)
+        title = pages.find(page)
+        if view == "causal":
+            shown = {symbol.node for symbol in pages.views[title].symbols}
+            scene = draw(causal_view(scope, shown), scope, f"Causal-loop diagram of {pages.subject(title)}")
         else:
-            pages = Pages(scope)
-            title = pages.find(page)
-            if is_causal:
-                shown = {symbol.node for symbol in pages.views[title].symbols}
-                scene = draw(causal_view(scope, shown), scope, f"Causal-loop diagram of {pages.subject(title)}")
-            else:
-                scene = pages.scene(title)
-            picture = Diagram(pages.with_heading(scene, title), pages.titles)
-        if path is not None:
-            picture.save(path)
+            scene = pages.scene(title)
+        picture = Diagram(pages.with_heading(scene, title), pages.titles)
+    if path is not None:
+        picture.save(path)
     return picture
 
 

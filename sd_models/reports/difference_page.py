@@ -25,6 +25,7 @@ _COLOURS = {"removed": "#C1272D", "added": "#00805A", "rewired": "#9B3FA0", "cha
 _TINT, _VEIL = "22", "80"
 
 
+@paused_collector()
 def write_page(
     comparison: Comparison, changes: list[Change], sections: Iterable[tuple[str, pd.DataFrame]], path: PathLike
 ) -> None:
@@ -41,12 +42,11 @@ def write_page(
     removed = [change for change in changes if change.change == "removed"]
     others = [change for change in changes if change.change != "removed"]
     for heading, root, own in (("The changes on the diagram", new, others), ("What was removed", old, removed)):
-        with paused_collector():
-            if scenes := list(_marked_pages(root, own)):
-                page.heading(heading)
-            for title, scene in scenes:
-                page.heading(title, level=3)
-                page.drawing(scene)
+        if scenes := list(_marked_pages(root, own)):
+            page.heading(heading)
+        for title, scene in scenes:
+            page.heading(title, level=3)
+            page.drawing(scene)
     page.save(path)
 
 

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from typing import Unpack
 
 from builder.collector import paused_collector
-from builder.errors import ModelError, counted, warn
+from builder.errors import ModelError, collected_warnings, counted, warn
 from builder.files import PathLike, as_path, guarding_inputs, refuse_overwriting
 from builder.model.targets import Names, Targets, as_names
 from builder.names import readable
@@ -24,7 +24,7 @@ from sd_models.reports.checking import Checks
 from sd_models.reports.page import Page
 from sd_models.reports.provenance import add_provenance
 from sd_models.reports.results import Request, Results
-from sd_models.reports.wording import collected_warnings, describe_clock, for_readers
+from sd_models.reports.wording import describe_clock, for_readers
 
 
 def report(
@@ -66,15 +66,11 @@ def report(
     write_report(request, path)
 
 
+@paused_collector()
 def write_report(request: Request, path: PathLike) -> None:
     refuse_overwriting(path, request.model.input_files)
     if as_path(path).suffix.lower() not in (".html", ".htm"):
         raise ModelError("a report is a web page: end its name with .html", file=path)
-    with paused_collector():
-        _page(request).save(path)
-
-
-def _page(request: Request) -> Page:
     model = request.model
     with collected_warnings() as raised, guarding_inputs(request.files) as files:
         simulation = Simulation(model, request.overrides, request.settings, times="final")
@@ -100,7 +96,7 @@ def _page(request: Request) -> Page:
     checks.add_to(page)
     page.heading("To repeat this")
     add_provenance(page, request, files)
-    return page
+    page.save(path)
 
 
 def _overview(request: Request, simulation: Simulation) -> Iterator[tuple[str, str]]:

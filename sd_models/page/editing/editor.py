@@ -173,6 +173,7 @@ class Editor:
         self._set_mine_aside()
         self._replay(record)
 
+    @paused_collector()
     def save(self, name: object = None) -> None:
         """Under a new `name`, that becomes the model's file. A Vensim file can hold less, so it is only a copy."""
         file, model = self.file, self.document.model
@@ -189,11 +190,10 @@ class Editor:
                 raise ModelError("not saved, since the file has changed on disk; first choose which version to keep")
         reading = self._as_it_was_read(file)
         if reading is None:
-            with paused_collector():
-                reading = file.rendered(model)
-                if self.file.can_be_saved_over:
-                    reading = file.respelt(reading, self.file)
-                self.notes = saving_notes(model, reading.model)
+            reading = file.rendered(model)
+            if self.file.can_be_saved_over:
+                reading = file.respelt(reading, self.file)
+            self.notes = saving_notes(model, reading.model)
         expected = self._accepted[OWN] if name is None else ABSENT
         if reading.content.marks[OWN] != expected:
             if expected != ABSENT and (self._written is None or self._written.marks[OWN] != expected):

@@ -12,14 +12,13 @@ from typing import Any
 
 from cachetools import LRUCache
 
-from builder.errors import ModelError
+from builder.errors import ModelError, collected_warnings
 from builder.files import guarding_inputs
 from builder.public_model import Model
 from sd_models.files import load
 from sd_models.page.descriptions import first_columns
 from sd_models.page.live.pins import Carried, Run, carried_over
 from sd_models.page.page_model import PageModel
-from sd_models.reports.wording import collected_warnings
 
 _MOST_PINS = 12
 _MOST_FOLDERS = 500

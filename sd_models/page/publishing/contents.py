@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from builder.collector import paused_collector
 from builder.errors import ModelError, warn
 from builder.model.definitions import model_definitions
 from builder.model.dimensions import all_positions, element_count
@@ -49,6 +50,7 @@ class Contents(NamedTuple):
     program: PageProgram
 
 
+@paused_collector()
 def page_contents(model: Model, choices: Choices) -> Contents:
     if not isinstance(choices.equations, bool):
         raise ModelError(f"equations must be True or False, not {choices.equations!r:.40}")

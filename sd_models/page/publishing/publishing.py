@@ -8,7 +8,6 @@ import webbrowser
 from html import escape
 from pathlib import Path
 
-from builder.collector import paused_collector
 from builder.errors import ModelError, warn
 from builder.files import PathLike, as_path, refuse_overwriting, write_atomically
 from builder.model.scopes import Scope
@@ -50,7 +49,7 @@ def publish(
     refuse_overwriting(path, Scope.of(model).model.input_files)
     if as_path(path).suffix.lower() not in (".html", ".htm"):
         raise ModelError("a published model is a web page: end its name with .html", file=path)
-    write_atomically(path, _page(model, Choices(controls, charts, equations, title, introduction)))
+    write_atomically(path, page_html(page_contents(model, Choices(controls, charts, equations, title, introduction))))
     if not (title.strip() or has_name(model)):
         warn("the model has no name to head its page; give a title, with title= or --title")
 
@@ -77,7 +76,7 @@ def explore(
     Examples:
         >>> sd.explore(sd.load("examples/foxes.stmx"), charts=["fox"])  # doctest: +SKIP
     """
-    page = _page(model, Choices(controls, charts, equations, title, introduction))
+    page = page_html(page_contents(model, Choices(controls, charts, equations, title, introduction)))
     if is_notebook():
         frame = (
             f'<iframe title="Interactive model" sandbox="{_SANDBOX}" srcdoc="{escape(page)}" '
@@ -91,11 +90,6 @@ def explore(
     write_atomically(file, page)
     if not webbrowser.open(file.as_uri()):
         warn(f"no browser could be started; open {file} in one")
-
-
-def _page(model: Model, choices: Choices) -> str:
-    with paused_collector():
-        return page_html(page_contents(model, choices))
 
 
 def is_notebook() -> bool:
