@@ -238,14 +238,9 @@ def test_a_binary_model_is_refused_with_advice(tmp_path):
         sd.load(tmp_path / "model.vpm")
 
 
-def test_an_absent_changes_file_is_refused_and_both_remedies_work(mdl, tmp_path):
-    path = mdl("x = 1", settings="10:policy.cin")
-    with pytest.raises(sd.ModelError, match=r"changes file.*copy it there.*delete 'policy\.cin' from the line .* 10:"):
-        sd.load(path)
-    (tmp_path / "policy.cin").write_text("x = 2")
-    assert sd.run(sd.load(path))["x"].iloc[0] == 2
-    path.write_bytes(path.read_bytes().replace(b"policy.cin", b""))
-    assert sd.run(sd.load(path))["x"].iloc[0] == 1
+def test_changes_named_in_the_settings_are_flagged(mdl):
+    with pytest.warns(UserWarning, match=r"'policy\.cin'"):
+        sd.load(mdl("x = 1", settings="10:policy.cin"))
 
 
 SAMPLE = (

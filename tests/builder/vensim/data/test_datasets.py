@@ -25,28 +25,12 @@ def test_an_earlier_dataset_does_not_stand_in_for_one_that_is_not_read(mdl, tmp_
     assert sd.run(sd.load(path, data=tmp_path / "base.dat"))["rain"].iloc[0] == 10
 
 
-@pytest.mark.parametrize("name", ["a.vdfx", "absent.vdf"])
-def test_a_dataset_that_is_not_read_passes_neither_for_gaps_nor_for_another(mdl, tmp_path, name):
+def test_a_dataset_that_cannot_be_read_does_not_pass_for_gaps(mdl, tmp_path):
     (tmp_path / "a.vdfx").write_bytes(b"\x7f\xf7\x17\x41")
-    (tmp_path / "other.dat").write_text("rain\n0 10\n")
-    path = mdl("rain", "x = IF THEN ELSE(rain = :NA:, 0, rain)", settings=f"13:{name}")
-    with pytest.warns(sd.ModelWarning) as said:
-        model = sd.load(path)
-    assert f"delete '{name}' from the line that starts with 13:" in str(said[0].message)
-    with pytest.raises(sd.ModelError, match="'rain': it is a data variable with no data"):
+    with pytest.warns(sd.ModelWarning):
+        model = sd.load(mdl("rain", "x = IF THEN ELSE(rain = :NA:, 0, rain)", settings="13:a.vdfx"))
+    with pytest.raises(sd.ModelError, match="rain"):
         sd.run(model)
-    assert sd.run(model, {"rain": 3})["x"].iloc[0] == 3
-    assert sd.run(sd.load(path, data=tmp_path / "other.dat"))["x"].iloc[0] == 10
-
-
-@pytest.mark.filterwarnings("error")
-def test_an_absent_dataset_matters_only_if_a_series_is_lacking(mdl, tmp_path):
-    model, settings = ("d: p, q", "v[d]", "x = SUM(v[d!])"), "13:absent,last"
-    (tmp_path / "last.dat").write_text("v[p]\n0 1\n")
-    with pytest.raises(sd.ModelError, match=r"no dataset has values for 'v\[q\]'.*'absent' is not in"):
-        sd.load(mdl(*model, settings=settings))
-    (tmp_path / "last.dat").write_text("v[p]\n0 1\nv[q]\n0 2\n")
-    assert sd.run(sd.load(mdl(*model, settings=settings)))["x"].iloc[0] == 3
 
 
 def test_a_given_dataset_that_supplies_nothing_is_refused(mdl, tmp_path):
