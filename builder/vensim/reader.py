@@ -35,7 +35,6 @@ from builder.vensim.translate.sections import SectionConverter, convert_macros
 # Vensim cannot define a unit by others. In the comment of a group, this begins a line in which we have.
 UNIT_MARK = "sd-models unit: "
 UNIT_RECORD = re.compile(rf"{UNIT_MARK}((?:\\[ \t]*\n|[^|\n])*)")
-_DO_WITHOUT = "To do without it, delete '{}' from the line that starts with {}: near the end of the .mdl file"
 _METHODS = {"0": "euler", "1": "rk4", "2": "difference", "3": "midpoint", "4": "midpoint", "5": "rk4"}
 # These shorten their steps until the error is small.
 _AUTO_METHODS = {"1": "RK4 Auto", "3": "RK2 Auto"}
@@ -90,8 +89,10 @@ class VensimFile(FileContext):
         self.changes: list[tuple[Path, str, Change]] = []
         self.found_datasets: list[Path] = []
         # A subscript range may be read from a file whose name is a string variable, so those are changed first.
-        self._read_changes(finder, parsed.texts)
+        unfound = self._read_changes(finder, parsed.texts)
         super().__init__(str(path), model, parsed, taken, finder, aliases)
+        for error in unfound:
+            self.warn(f"a changes file in its settings is not applied: {error}")
 
     def convert(self, data: Sequence[Path] = ()) -> None:
         main, model = self.parsed.main, self.model
@@ -119,14 +120,15 @@ class VensimFile(FileContext):
             if unused := self.datasets.unused(path):
                 self.warn(f"no data variable takes {listed(unused)} from {path.name}")
 
-    def _read_changes(self, finder: LinkFinder, texts: dict[str, str]) -> None:
-        """Read the changes files that the settings name, and change `texts` at once."""
+    def _read_changes(self, finder: LinkFinder, texts: dict[str, str]) -> list[ModelError]:
+        """Read the changes files that the settings name, and change `texts` at once. Gives those that are not found."""
+        unfound = []
         for name in self._files_named(CHANGES_FILES):
             try:
                 path = finder.find(name if Path(name).suffix else f"{name}.cin")
             except ModelError as error:
-                cause = f"its settings name a changes file, without which Vensim would not run it: {error}"
-                raise ModelError(f"{cause}. {_DO_WITHOUT.format(name, CHANGES_FILES)}") from None
+                unfound.append(error)
+                continue
             for label, value in changes_in(path).items():
                 if not isinstance(value, QuotedText):
                     self.changes.append((path, label, value))
@@ -134,6 +136,7 @@ class VensimFile(FileContext):
                     texts[key(label)] = value.value
                 else:
                     raise ModelError(f"the model has no string variable '{label}'; remove its line", file=path)
+        return unfound
 
     def _open_datasets(self, given: Sequence[Path]) -> None:
         main, datasets = self.parsed.main, self.datasets
@@ -147,9 +150,8 @@ class VensimFile(FileContext):
 
         for path in reversed(given):
             datasets.add_beneath(path)
-        if unread := self._open_listed_datasets(lambda: [*absent(), *filterfalse(datasets.find, undefined)]):
-            self._refuse_gaps(unread)
-        elif absent() and not given and len(beside := datasets.beside_the_model(absent())) == 1:
+        self._open_listed_datasets(lambda: [*absent(), *filterfalse(datasets.find, undefined)])
+        if absent() and not given and len(beside := datasets.beside_the_model(absent())) == 1:
             datasets.add_beneath(beside[0])
             self.found_datasets += beside
             self.warn(f"data that its settings do not supply are taken from {beside[0].name}, which lies beside it")
@@ -161,31 +163,24 @@ class VensimFile(FileContext):
                 f"no dataset has values for {listed(labels)} (:NA:); give one with data= (--data), or an override"
             )
 
-    def _refuse_gaps(self, unread: str) -> None:
-        """Vensim would have data where we have :NA:. A variable with none stops a run until it is overridden."""
-        self.expects_gaps = False
-        for name, element in self.parsed.main.elements.items():
-            wanted = self.sources.wanted_by(element)
-            lacking = list(filterfalse(self.datasets.find, wanted))
-            if self.is_used(name) and 0 < len(lacking) < len(wanted):
-                raise ModelError(f"no dataset has values for {listed(lacking, 3)}, and {unread}")
-        self.warn(unread)
-
-    def _open_listed_datasets(self, lacking: Callable[[], list[str]]) -> str:
-        """Open those that the settings name, from the last, while a series is lacking. Tells of one that is unread."""
-        unread = ""
+    def _open_listed_datasets(self, lacking: Callable[[], list[str]]) -> None:
+        """Open those that the settings name, from the last, for as long as any series is lacking."""
+        unread: ModelError | None = None
         for name in reversed(self._files_named(DATASETS)):
             if not (wanted := lacking()):
-                break
+                return
             try:
                 self.datasets.add_beneath(self.datasets.locate(name))
             except ModelError as error:
-                unread = f"a dataset in its settings is not read: {error}. {_DO_WITHOUT.format(name, DATASETS)}"
+                self.warn(f"a dataset in its settings is not read: {error}")
+                unread = error
+                if error.faults[0].file:
+                    # The file is there, so Vensim would have data where we would have :NA:.
+                    self.expects_gaps = False
                 continue
             if unread and (supplied := list(filter(self.datasets.find, wanted))):
-                cause = f"'{name}' holds {listed(supplied, 3)}, but a later dataset outranks it"
-                raise ModelError(f"{cause}, and {unread}; or give the datasets to use with data= (--data)")
-        return unread
+                cause = f"'{name}' holds {listed(supplied, 3)}, but a later dataset outranks it and is not read"
+                raise ModelError(f"{cause} ({unread}); or give the datasets to use with data= (--data)")
 
     def _files_named(self, code: int) -> list[str]:
         return [name.strip('"') for line in self.text.settings(code) for name in split_list(line) if name]

@@ -143,7 +143,7 @@ class VensimFile:
 
     def _linked_files(self, trailer: str, unedited: Unedited) -> str:
         source = unedited.source
-        if not unedited.has_changes:
+        if source.changed and not unedited.has_changes:
             trailer = with_setting(trailer, CHANGES_FILES, [])
         if self.copies is None:
             return with_setting(trailer, DATASETS, [])

@@ -162,13 +162,6 @@ def test_a_changes_file_does_not_undo_an_edit(mdl, saved, tmp_path):
     assert sd.run(sd.load(saved(model))).iloc[0].to_dict() == {"a": 7, "b": 6}
 
 
-def test_a_changes_file_that_is_not_copied_is_not_named(mdl, saved, tmp_path):
-    (tmp_path / "policy.cin").write_text("SAVEPER = 2\n", encoding="utf-8")
-    model = sd.load(mdl("a = 1", settings="10:policy.cin"))
-    (tmp_path / "policy.cin").unlink()
-    assert "policy.cin" not in text_of(saved(model))
-
-
 def test_the_equations_of_units_come_back(mdl, saved):
     fresh = sd.Model(stop=4)
     fresh.converter("a", 1, units="tonnes")
