@@ -214,7 +214,9 @@ class PartialChanges:
         outputs = [symbols[name].reported for name in shadows]
         masks = dependence(program.assignments("evaluate", "report"), self._selections, outputs)
         self._groups = Groups(masks, self.count)
-        affordable = min(_MOST_NUMBERS / len(simulation.columns), _MOST_WORK / work / (len(self._groups) + 1))
+        # A step keeps a number for each link, and two for each column.
+        numbers = max(len(simulation.columns), sum(map(int.bit_count, masks)) / 2)
+        affordable = min(_MOST_NUMBERS / numbers, _MOST_WORK / work / (len(self._groups) + 1))
         times = last if last <= affordable else min(last, max(_FEWEST_TIMES, int(affordable * _SAMPLE_SHARE)))
         self.steps = np.unique(np.linspace(last, 1, times).round().astype(int))
         self._found: list[list[tuple[np.ndarray, np.ndarray]]] = [[] for _ in range(len(self._groups))]

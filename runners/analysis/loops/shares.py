@@ -73,8 +73,8 @@ def _score_group(links: LinkScores, graph: nx.DiGraph, most: int, effort: float)
     divisor = _or_one(total)
     found = _strongest(StrongestLoops(factored, sizes), divisor, acting, most) if total.any() else {}
     others = _others(found, total, net)
-    is_whole = False
-    if not others:
+    is_whole = len(acting) == len(by_link) and factored.fold([1] * len(acting))[factored.root] == len(found)
+    if not (others or is_whole):
         room = max(0, most - len(found))
         cycles = (rotated(tuple(cycle), min(cycle)) for cycle in nx.simple_cycles(graph))
         inactive = list(islice((loop for loop in cycles if loop not in found), room + 1))
