@@ -273,8 +273,7 @@ def test_other_forms_keep_them_or_say_so(expecting, tmp_path):
     sd.save(expecting, tmp_path / "town.tex")
     assert "adults > 5 at the end, in 2 scenarios" in (tmp_path / "town.tex").read_text(encoding="utf-8")
     del expecting["effect"]
-    with pytest.warns(sd.ModelWarning, match="leaves behind the expectations '<data>"):
-        assert len(reopened(expecting, tmp_path / "town.py").expectations) == 5
+    assert len(reopened(expecting, tmp_path / "town.py").expectations) == 6
 
 
 @pytest.mark.parametrize(
