@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -75,6 +76,10 @@ class LoadedProgram:
 
     def placed_inputs(self) -> tuple[list[int], list[int]]:
         """For each slot that a scenario sets: the column of the table that it takes, and the slot."""
+        return self._placed_inputs
+
+    @cached_property
+    def _placed_inputs(self) -> tuple[list[int], list[int]]:
         count = len(self.input_cells)
         # A whole array goes first, so that an input for one of its elements wins.
         order = sorted(range(count), key=lambda column: -len(self.input_cells[column]))
