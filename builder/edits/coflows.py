@@ -20,10 +20,20 @@ from builder.equations import tree
 from builder.equations.equation import Equation
 from builder.equations.tree import Expression
 from builder.errors import ModelError, located
-from builder.model.companions import COFLOW, Coflow, coflows_of, is_arrival, is_coflow_part, marked, repeated_flow
+from builder.model.companions import (
+    COFLOW,
+    Coflow,
+    coflows_near,
+    coflows_of,
+    is_arrival,
+    is_coflow_part,
+    marked,
+    repeated_flow,
+)
 from builder.model.dimensions import Dimension
 from builder.model.scopes import Scope
 from builder.model.targets import Target
+from builder.model.users import users_of
 from builder.model.variables import Converter, Flow, Stock, Variable
 from builder.names import key
 
@@ -67,20 +77,24 @@ def follow_flows(root: Scope, journal: Journal, *, only_adding: bool = False) ->
             continue
         journal.set(scope.model, may_have_coflows=any(map(is_coflow_part, scope.model)))
         for coflow in list(coflows_of(scope.model)):
-            with located(variable=scope.label_of(coflow.stock)):
-                _Follower(scope, journal, coflow).follow(only_adding)
+            follow(scope, journal, coflow, only_adding=only_adding)
+
+
+def follow(scope: Scope, journal: Journal, coflow: Coflow, *, only_adding: bool = False) -> None:
+    with located(variable=scope.label_of(coflow.stock)):
+        _Follower(scope, journal, coflow).follow(only_adding)
 
 
 def names_that_follow(scope: Scope, variable: Variable, new: str) -> Iterator[tuple[Variable, str]]:
     """The variables of coflows whose names hold this one's, each with the name that it needs once this one is new."""
     old = variable.label
-    for stock, _, _ in coflows_of(scope.model):
+    for stock, _, _ in coflows_near(scope.model, [variable]):
         if variable is stock:
             changes = [(f"{old} {word} ", f"{new} {word} ") for word in ("with", "per")]
         else:
             changes = [(name(stock, old), name(stock, new)) for name in (flow_name, average_name)]
         changes += [(f"initial {before}", f"initial {after}") for before, after in changes]
-        for other in scope.model:
+        for other in users_of(scope.model, key(old)):
             for before, after in changes:
                 if variable is stock and other.label.startswith(before):
                     yield other, after + other.label.removeprefix(before)
@@ -90,16 +104,19 @@ def names_that_follow(scope: Scope, variable: Variable, new: str) -> Iterator[tu
 
 def parts_of(scope: Scope, stock: Variable) -> list[Variable]:
     """If the stock is a coflow, the flows and the averages that it keeps."""
-    averages = [coflow.average for coflow in coflows_of(scope.model) if coflow.stock is stock]
-    if not averages or not isinstance(stock, Stock):
-        return []
+    averages = [coflow.average for coflow in coflows_near(scope.model, [stock]) if coflow.stock is stock]
+    return _followers(scope, stock) + averages if averages and isinstance(stock, Stock) else []
+
+
+def _followers(scope: Scope, stock: Stock) -> list[Variable]:
+    """The parts of a coflow that come and go with its host's flows."""
     flows = [scope.model.find(name) for name in stock.inflows + stock.outflows]
     parts = [*flows, scope.model.find(average_name(stock, _LEAVING))]
-    return [*(part for part in parts if part is not None and is_coflow_part(part)), *averages]
+    return [part for part in parts if part is not None and is_coflow_part(part)]
 
 
 def is_inflow_average(scope: Scope, variable: Variable) -> bool:
-    for coflow in coflows_of(scope.model):
+    for coflow in coflows_near(scope.model, [variable]):
         follower = _Follower(scope, Journal(), coflow)
         if any(follower.own_average(flow) is variable for flow in follower.inflows):
             return True
@@ -153,7 +170,7 @@ class _Follower:
         carried += map(self._with_inflow, self.inflows)
         wanted = {key(leaving.name), *(key(flow.name) for flow in carried)}
         arrived = {key(flow_name(self.stock, self._origin(flow).label)) for flow in self.inflows}
-        for old in parts_of(self.scope, self.stock):
+        for old in _followers(self.scope, self.stock):
             is_done = key(old.name) in arrived if is_awaited(old) else not only_adding and key(old.name) not in wanted
             if is_done and old is not self.average:
                 take_out(self.scope, self.journal, old)

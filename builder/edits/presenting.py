@@ -45,6 +45,8 @@ def follow_name(journal: Journal, home: Scope, variable: Variable, new: str | No
     endings = [path[start:] for start in range(len(path))]
     names = list(map(Name, [*endings, *(("", *ending) for ending in endings), tuple(old.split("."))]))
     for scope in home.root.all_scopes():
+        if scope.parent and scope is not home and old not in scope.model.presentation.qualified_keys:
+            continue
         spellings = (name.keys for name in names if (found := scope.find(name)) and found[1] is variable)
         presentation = scope.model.presentation.with_name(frozenset(spellings), new)
         if scope is home:

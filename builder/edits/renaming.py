@@ -18,7 +18,7 @@ from builder.equations.equation import Equation
 from builder.equations.parser import replace_names
 from builder.equations.tree import Name
 from builder.errors import ModelError, located
-from builder.model.companions import arrival_of, is_coflow_part
+from builder.model.companions import arrival_of, coflows_near, is_coflow_part
 from builder.model.data import Connection
 from builder.model.scopes import Scope
 from builder.model.users import users_of
@@ -58,11 +58,18 @@ class Rename(NamedTuple):
             is_flow_of_coflow = isinstance(variable, Flow) and is_coflow_part(variable)
             if is_flow_of_coflow or coflows.is_inflow_average(home, variable):
                 raise ModelError("its name follows those of a coflow and of a flow; rename one of those")
-            _rename(home, variable, name, journal)
-        coflows.follow_flows(Scope(root.model), journal)
+            renamed = _rename(home, variable, name, journal)
+        for coflow in coflows_near(home.model, renamed):
+            coflows.follow(_anew(home), journal, coflow)
 
 
-def _rename(home: Scope, variable: Variable, name: str, journal: Journal) -> None:
+def _anew(scope: Scope) -> Scope:
+    """A scope remembers the connections, which a renaming may have changed."""
+    return _anew(scope.parent).children[key(scope.name)] if scope.parent else Scope(scope.model)
+
+
+def _rename(home: Scope, variable: Variable, name: str, journal: Journal) -> list[Variable]:
+    """Gives all that it has renamed."""
     followers = list(coflows.names_that_follow(home, variable, display(name)))
     arrival = arrival_of(home.model, variable) if isinstance(variable, Flow) else None
     if arrival is not None and key(arrival.name) == key(f"{variable.name} in"):
@@ -70,11 +77,12 @@ def _rename(home: Scope, variable: Variable, name: str, journal: Journal) -> Non
     renaming = VariableRenaming(home, variable, name, journal)
     renaming.refuse_clash()
     renaming.apply()
+    renamed = [variable]
     for follower, new in followers:
         if (taken := home.model.find(new)) is not None and coflows.is_awaited(taken) and taken is not follower:
             take_out(home, journal, taken)
-        # A scope remembers the connections, which the renaming may have changed.
-        _rename(Scope(home.root.model).module_named(".".join(home.path)), follower, new, journal)
+        renamed += _rename(_anew(home), follower, new, journal)
+    return renamed
 
 
 class VariableRenaming:
@@ -82,10 +90,11 @@ class VariableRenaming:
         self.home, self.variable, self.new, self.journal = home, variable, new, journal
         self.model, self.old_key, self.new_key = home.root.model, key(variable.name), key(new)
         self.macros = {key(macro.name) for macro in self.model.macros}
+        self.scopes, qualified = list(home.root.all_scopes()), f".{self.old_key}"
         self.users = [
             (scope, user)
-            for scope in home.root.all_scopes()
-            for user in {id(own): own for name in (self.old_key, "") for own in users_of(scope.model, name)}.values()
+            for scope in self.scopes
+            for user in users_of(scope.model, self.old_key if scope is home else qualified, qualified, "")
         ]
 
     def refuse_clash(self) -> None:
@@ -113,9 +122,11 @@ class VariableRenaming:
         for spec in ("start", "stop", "dt"):
             if isinstance(value := getattr(self.model, spec), Equation):
                 self.journal.set(self.model, **{spec: self._in_equation(self.home.root, None, value)})
-        for scope in self.home.root.all_scopes():
-            self._in_expectations(scope)
-            self._in_connections(scope)
+        for scope in self.scopes:
+            if scope.model.expectations:
+                self._in_expectations(scope)
+            if scope.model.modules:
+                self._in_connections(scope)
         follow_name(self.journal, self.home, self.variable, self.new)
         self._in_variable()
 
@@ -193,22 +204,21 @@ class VariableRenaming:
                         yield from index.children() if isinstance(index, tree.Range) else (index,)
 
     def _in_expectations(self, scope: Scope) -> None:
-        if scope.model.expectations:
-            renamed = changed_expectations(
-                scope, lambda owner, old: self._in_equation(owner.scope, owner.variable, old)
-            )
-            self.journal.set(scope.model, expectations=renamed)
+        renamed = changed_expectations(scope, lambda owner, old: self._in_equation(owner.scope, owner.variable, old))
+        self.journal.set(scope.model, expectations=renamed)
 
     def _in_connections(self, scope: Scope) -> None:
+        def renamed(connection: Connection) -> Connection:
+            if not any(self._means_it(scope, end) for end in connection):
+                return connection
+            return Connection(*(self._renamed(end) if self._means_it(scope, end) else end for end in connection))
+
         for name, module in scope.model.modules.items():
-            ends = (end for connection in module.connections for end in connection)
-            if self.old_key in module.mentioned and any(self._means_it(scope, end) for end in ends):
-                connections = tuple(
-                    Connection(*(self._renamed(end) if self._means_it(scope, end) else end for end in connection))
-                    for connection in module.connections
-                )
-                modules = {**scope.model.modules, name: replace(module, connections=connections)}
-                self.journal.set(scope.model, modules=modules)
+            if self.old_key in module.mentioned:
+                connections = tuple(map(renamed, module.connections))
+                if connections != module.connections:
+                    modules = {**scope.model.modules, name: replace(module, connections=connections)}
+                    self.journal.set(scope.model, modules=modules)
 
     def _in_flows(self, scope: Scope, stock: Stock) -> None:
         def renamed(flow: str) -> str:

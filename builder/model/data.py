@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any, NamedTuple, Self, TypeVar
 
 from builder.equations.equation import Equation
-from builder.equations.tree import Name, mentioned
+from builder.equations.tree import Name
 from builder.errors import Fault, ModelError, did_you_mean
 from builder.model.dimensions import Dimension
 from builder.model.expectations import Expectation
@@ -214,7 +214,8 @@ class Module:
     @cached_property
     def mentioned(self) -> frozenset[str]:
         """As for a variable: the keys of all names that its connections may use."""
-        return frozenset(mentioned(end for connection in self.connections for end in connection))
+        ends = {end.keys for connection in self.connections for end in connection}
+        return frozenset([keys[-1] for keys in ends] + [".".join(keys) for keys in ends])
 
     @cached_property
     def wiring(self) -> str:

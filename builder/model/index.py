@@ -27,13 +27,17 @@ class Indexed(MutableMapping[str, V]):
     def note_change(self, value: V) -> None:
         self._changed[id(value)] = value
 
-    def using(self, name: str) -> list[V]:
-        """The values that use the name. Some that once did may be among them, even ones that have been taken out."""
-        for identity, value in self._changed.items():
-            for used in self._names_in(value):
-                self._users[used][identity] = value
-        self._changed = {}
-        return list(self._users.get(name, {}).values())
+    def using(self, names: Iterable[str]) -> Iterable[V]:
+        """The values that use any of the names. Some that once did may be among them, even ones that are taken out."""
+        if self._changed:
+            for identity, value in self._changed.items():
+                for used in self._names_in(value):
+                    self._users[used][identity] = value
+            self._changed = {}
+        found: dict[int, V] = {}
+        for name in names:
+            found |= self._users.get(name, ())
+        return found.values()
 
     def take(self, key: str) -> tuple[int, V]:
         """Remove the value, and give it with its rank."""

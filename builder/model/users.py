@@ -10,10 +10,14 @@ from builder.model.variables import Stock, Variable
 from builder.names import key
 
 
-def users_of(model: ModelData, name: str) -> list[Variable]:
-    """At least those of its own variables that mention this key, list it as a flow, or draw at random under it."""
+def users_of(model: ModelData, *keys: str) -> list[Variable]:
+    """At least those of its own variables that use one of the keys.
+
+    They may mention it, list it as a flow, draw at random under it, or be named after it as a coflow's parts are.
+    A key with a dot before it stands for its uses after the name of a module.
+    """
     variables = indexed(model)
-    return [user for user in variables.using(name) if variables.get(key(user.name)) is user]
+    return [user for user in variables.using(keys) if variables.get(key(user.name)) is user]
 
 
 def indexed(model: ModelData) -> Indexed[Variable]:
@@ -25,11 +29,22 @@ def indexed(model: ModelData) -> Indexed[Variable]:
     return variables
 
 
+def halves_of(name: str) -> Iterator[tuple[str, str]]:
+    """Each way to read a name as "a with b" or "a per b", perhaps after "initial". It gives the keys of a and b."""
+    words = key(name).split(" ")
+    for at, word in enumerate(words):
+        if word in ("with", "per"):
+            first, second = " ".join(words[:at]), " ".join(words[at + 1 :])
+            yield from {(first, second), (first.removeprefix("initial "), second)}
+
+
 def _names_in(variable: Variable) -> Iterator[str]:
-    yield from variable.mentioned
+    flows = variable.inflows + variable.outflows if isinstance(variable, Stock) else ()
+    for name in (*variable.mentioned, *map(key, flows)):
+        yield name
+        parts = name.split(".")
+        yield from ("." + key(".".join(parts[start:])) for start in range(1, len(parts)))
+    for halves in halves_of(variable.name):
+        yield from halves
     if variable.draws_as:
         yield key(variable.draws_as)
-    if isinstance(variable, Stock):
-        for flow in variable.inflows + variable.outflows:
-            yield key(flow)
-            yield key(flow.rpartition(".")[2])

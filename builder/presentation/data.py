@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import cached_property, partial
 from itertools import groupby
 from operator import itemgetter
 from typing import Any, Generic, TypeVar
@@ -179,6 +179,20 @@ class Presentation:
     @property
     def interface(self) -> Interface:
         return self.deferred_interface.get()
+
+    @cached_property
+    def qualified_keys(self) -> set[str]:
+        """The keys of the variables that its charts and pages name together with a module."""
+        keys = set()
+
+        def note(name: Name) -> Name:
+            if len(name.keys) > 1:
+                keys.add(name.keys[-1])
+            return name
+
+        self.interface.with_names(note)
+        with_names(self.charts, note)
+        return keys
 
     def whole_interface(self) -> Interface:
         """With the declared charts, which come after those beside the diagram, as they do in a saved file."""

@@ -2,11 +2,13 @@
 
 import pickle
 import random
+from itertools import pairwise
 from pathlib import Path
 
 import pytest
 
 import sd_models as sd
+from builder.edits import coflows
 from builder.edits.journal import apply
 from builder.edits.renaming import Remove, Rename
 
@@ -53,3 +55,52 @@ def test_all_can_be_renamed_in_a_loop_over_the_model_again_and_again():
     assert sd.run(model).equals(before.add_suffix(" x x"))
     drawn = {icon.node for icon in model.presentation.diagram.view.symbols}
     assert drawn == set(model.variables)
+
+
+def with_coflows(names):
+    """`names` maps each letter to a name. The coflow e follows a coflow."""
+    a, b, c, d, e, f, g, h = (names[letter] for letter in "abcdefgh")
+    model = sd.Model(stop=3)
+    ages = model.dimension("Age", 3)
+    host, other = model.stock(a, [3, 2, 1], dimensions=ages, non_negative=True), model.stock(b, 4)
+    model.flow(f, 1, into=host)
+    model.flow(g, host / 4, out_of=host, into=host.next("Age"))
+    model.flow(h, other / 5, out_of=other)
+    model.coflow(e, model.coflow(c, host, 2, inflows={f: 5}), 3)
+    model.coflow(d, other, 7)
+    return model
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_renames_among_coflows_give_the_model_that_is_declared_with_the_new_names(seed):
+    chance, names = random.Random(seed), {letter: letter for letter in "abcdefgh"}
+    model = with_coflows(names)
+    for step, letter in enumerate(chance.choices(list(names), k=12)):
+        new = chance.choice(["n{}", "cost per n{}", "initial n{}", "n{} with care"]).format(step)
+        model.rename(names[letter], new)
+        names[letter] = new
+    assert sd.run(model).equals(sd.run(with_coflows(names)))
+
+
+def test_a_rename_visits_only_its_own_coflow(monkeypatch):
+    model, followed = sd.Model(), []
+    for letter in "abc":
+        model.flow(f"{letter} flow", 1, into=model.stock(letter, 1))
+        model.coflow(f"{letter} total", letter)
+    monkeypatch.setattr(coflows, "follow", lambda scope, journal, coflow: followed.append(coflow.stock.name))
+    model.rename("b flow", "gain")
+    assert followed == ["b total"]
+
+
+def test_a_rename_reaches_the_equations_and_charts_of_other_modules_each_time():
+    inner, outer, model = sd.Model(), sd.Model(), sd.Model()
+    inner.converter("x", 2)
+    outer.module("inner", inner)
+    outer.converter("x", "inner.x + 1")
+    outer.chart(["x", "inner.x"])
+    model.module("outer", outer)
+    for old, new in pairwise("xyz"):
+        model.rename(f"inner.{old}", new)
+    outer.rename("inner.x", "z")
+    assert model.modules["outer"].model.charts == outer.charts
+    assert model["outer.x"].equation.text == "inner.z + 1"
