@@ -20,20 +20,11 @@ from builder.equations import tree
 from builder.equations.equation import Equation
 from builder.equations.tree import Expression
 from builder.errors import ModelError, located
-from builder.model.companions import (
-    COFLOW,
-    Coflow,
-    coflows_near,
-    coflows_of,
-    is_arrival,
-    is_coflow_part,
-    marked,
-    repeated_flow,
-)
+from builder.model.companions import COFLOW, Coflow, coflows_of, is_arrival, is_coflow_part, marked, repeated_flow
 from builder.model.dimensions import Dimension
 from builder.model.scopes import Scope
 from builder.model.targets import Target
-from builder.model.users import users_of
+from builder.model.users import halves_of, users_of
 from builder.model.variables import Converter, Flow, Stock, Variable
 from builder.names import key
 
@@ -85,10 +76,19 @@ def follow(scope: Scope, journal: Journal, coflow: Coflow, *, only_adding: bool 
         _Follower(scope, journal, coflow).follow(only_adding)
 
 
+def near(scope: Scope, *variables: Variable) -> list[Coflow]:
+    """At least those coflows that use one of the variables or its name, found without a pass over the model."""
+    model, keys = scope.model, [key(variable.name) for variable in variables]
+    names = keys + [user.name for own in keys for user in users_of(model, own)]
+    stocks = dict.fromkeys(keys + [first for name in names for first, _ in halves_of(name)])
+    users = (user for own in stocks if isinstance(model.variables.get(own), Stock) for user in users_of(model, own))
+    return list(coflows_of(model, {id(user): user for user in users}.values()))
+
+
 def names_that_follow(scope: Scope, variable: Variable, new: str) -> Iterator[tuple[Variable, str]]:
     """The variables of coflows whose names hold this one's, each with the name that it needs once this one is new."""
     old = variable.label
-    for stock, _, _ in coflows_near(scope.model, [variable]):
+    for stock, _, _ in near(scope, variable):
         if variable is stock:
             changes = [(f"{old} {word} ", f"{new} {word} ") for word in ("with", "per")]
         else:
@@ -104,7 +104,7 @@ def names_that_follow(scope: Scope, variable: Variable, new: str) -> Iterator[tu
 
 def parts_of(scope: Scope, stock: Variable) -> list[Variable]:
     """If the stock is a coflow, the flows and the averages that it keeps."""
-    averages = [coflow.average for coflow in coflows_near(scope.model, [stock]) if coflow.stock is stock]
+    averages = [coflow.average for coflow in near(scope, stock) if coflow.stock is stock]
     return _followers(scope, stock) + averages if averages and isinstance(stock, Stock) else []
 
 
@@ -116,7 +116,7 @@ def _followers(scope: Scope, stock: Stock) -> list[Variable]:
 
 
 def is_inflow_average(scope: Scope, variable: Variable) -> bool:
-    for coflow in coflows_near(scope.model, [variable]):
+    for coflow in near(scope, variable):
         follower = _Follower(scope, Journal(), coflow)
         if any(follower.own_average(flow) is variable for flow in follower.inflows):
             return True

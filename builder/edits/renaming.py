@@ -18,7 +18,7 @@ from builder.equations.equation import Equation
 from builder.equations.parser import replace_names
 from builder.equations.tree import Name
 from builder.errors import ModelError, located
-from builder.model.companions import arrival_of, coflows_near, is_coflow_part
+from builder.model.companions import arrival_of, is_coflow_part
 from builder.model.data import Connection
 from builder.model.scopes import Scope
 from builder.model.users import users_of
@@ -59,7 +59,7 @@ class Rename(NamedTuple):
             if is_flow_of_coflow or coflows.is_inflow_average(home, variable):
                 raise ModelError("its name follows those of a coflow and of a flow; rename one of those")
             renamed = _rename(home, variable, name, journal)
-        for coflow in coflows_near(home.model, renamed):
+        for coflow in coflows.near(home, *renamed):
             coflows.follow(_anew(home), journal, coflow)
 
 
@@ -90,7 +90,8 @@ class VariableRenaming:
         self.home, self.variable, self.new, self.journal = home, variable, new, journal
         self.model, self.old_key, self.new_key = home.root.model, key(variable.name), key(new)
         self.macros = {key(macro.name) for macro in self.model.macros}
-        self.scopes, qualified = list(home.root.all_scopes()), f".{self.old_key}"
+        self.scopes = list(home.root.all_scopes())
+        qualified = f".{self.old_key}"
         self.users = [
             (scope, user)
             for scope in self.scopes
@@ -125,8 +126,7 @@ class VariableRenaming:
         for scope in self.scopes:
             if scope.model.expectations:
                 self._in_expectations(scope)
-            if scope.model.modules:
-                self._in_connections(scope)
+            self._in_connections(scope)
         follow_name(self.journal, self.home, self.variable, self.new)
         self._in_variable()
 
@@ -208,17 +208,15 @@ class VariableRenaming:
         self.journal.set(scope.model, expectations=renamed)
 
     def _in_connections(self, scope: Scope) -> None:
-        def renamed(connection: Connection) -> Connection:
-            if not any(self._means_it(scope, end) for end in connection):
-                return connection
-            return Connection(*(self._renamed(end) if self._means_it(scope, end) else end for end in connection))
-
         for name, module in scope.model.modules.items():
-            if self.old_key in module.mentioned:
-                connections = tuple(map(renamed, module.connections))
-                if connections != module.connections:
-                    modules = {**scope.model.modules, name: replace(module, connections=connections)}
-                    self.journal.set(scope.model, modules=modules)
+            ends = (end for connection in module.connections for end in connection)
+            if self.old_key in module.mentioned and any(self._means_it(scope, end) for end in ends):
+                connections = tuple(
+                    Connection(*(self._renamed(end) if self._means_it(scope, end) else end for end in connection))
+                    for connection in module.connections
+                )
+                modules = {**scope.model.modules, name: replace(module, connections=connections)}
+                self.journal.set(scope.model, modules=modules)
 
     def _in_flows(self, scope: Scope, stock: Stock) -> None:
         def renamed(flow: str) -> str:

@@ -13,7 +13,7 @@ from builder.equations import tree
 from builder.equations.equation import Equation
 from builder.model.data import ModelData
 from builder.model.dimensions import Dimension
-from builder.model.users import halves_of, users_of
+from builder.model.users import users_of
 from builder.model.variables import Flow, Positions, Stock, Variable
 from builder.names import key
 
@@ -103,12 +103,3 @@ def coflows_of(model: ModelData, among: Iterable[Variable] | None = None) -> Ite
                     stock, host = model.variables.get(total), model.variables.get(count)
                     if isinstance(stock, Stock) and isinstance(host, Stock):
                         yield Coflow(stock, host, average)
-
-
-def coflows_near(model: ModelData, variables: Iterable[Variable]) -> list[Coflow]:
-    """At least those coflows that use one of the variables or its name, found without a pass over the model."""
-    keys = [key(variable.name) for variable in variables]
-    names = keys + [user.name for own in keys for user in users_of(model, own)]
-    stocks = dict.fromkeys(keys + [first for name in names for first, _ in halves_of(name)])
-    users = (user for own in stocks if isinstance(model.variables.get(own), Stock) for user in users_of(model, own))
-    return list(coflows_of(model, {id(user): user for user in users}.values()))

@@ -100,6 +100,11 @@ def _filter(fit: Fit, *, insists: bool) -> KalmanFilter:
     spread = 0.02 * np.random.default_rng(0).normal(size=(len(kalman.shocks.levels) + 8, len(fit.estimate)))
     nearby = (fit.estimate * (1 + spread)).clip(fit.low, fit.high)
     kalman.shocks.survey(kalman.simulation, data.layout.scenarios(nearby), kalman.timetable.last)
+    if kalman.shocks.has_memory:
+        # If most runs with shocks are lost, the likeliest noise would be none, whatever the data.
+        slight = np.outer(np.linspace(0.1, 0.2, 8), [noise.typical for noise in kalman.noises])
+        if np.isinf(kalman.log_likelihood(np.tile(fit.estimate, (len(slight), 1)), slight)).mean() > 0.25:
+            raise _CannotFilter("the model fails when its stocks are disturbed")
     return kalman
 
 

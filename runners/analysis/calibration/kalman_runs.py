@@ -21,6 +21,8 @@ from runners.analysis.calibration.timetable import Meeting, Stop, Timetable
 from runners.simulation import Simulation
 
 _NUDGE = 1e-6
+# No real standard deviation is this many times the largest number in the state.
+_WILDEST = 100
 
 
 class Setting(NamedTuple):
@@ -55,7 +57,7 @@ class Runs:
         count = len(self._scenarios)
         self._ensemble = self._simulation.ensemble(np.repeat(self._scenarios, 1 + self._rank, axis=0))
         self._state, self._is_stale = self._shocks.state(self._ensemble), False
-        self._nudges = np.ones((count, self._rank, 1))
+        self._nudges, self._has_jumped = np.ones((count, self._rank, 1)), np.zeros(count, dtype=bool)
         self._channels = np.zeros((count, 1 + self._rank, self._timetable.channels))
         # Each turns a draw of the normal variables after a change into one from before it.
         self._way_back: list[Callable[[np.ndarray], np.ndarray]] = []
@@ -69,7 +71,7 @@ class Runs:
         assert self._random is not None
         shocks, last, copies = self._shocks, self._timetable.last, 1 + self._rank
         self.filter(self._timetable.also_at(np.array([step for step in wanted if step <= last], dtype=int)), wanted)
-        state, normal = self._read(self._state), self._random.normal(size=(len(self._scenarios), self._rank))
+        state, normal = self._read_state(), self._random.normal(size=(len(self._scenarios), self._rank))
         is_positive = np.isin(self._state, shocks.levels[shocks.is_positive])
         state[:, 0], state[:, 1:] = _drawn(state, normal, is_positive), 0
         self._write(state)
@@ -106,14 +108,14 @@ class Runs:
                 added = terms.weight[:, None, None] * self._by_row(values)[:, terms.experiment, :, terms.series]
                 self._by_row(self._channels)[:, terms.experiment, :, terms.channel] += added
         if stop.meetings:
-            state = self._read(self._state)
+            state = self._read_state()
             for meeting in stop.meetings:
                 self._meet(meeting, state)
             self._write(state)
 
     def _add_shocks(self, duration: float) -> None:
         """Each shock is one more normal variable. All are then turned so that `rank` of them hold the uncertainty."""
-        state, rank = self._read(self._state), self._rank
+        state, rank = self._read_state(), self._rank
         levels, size = len(self._shocks.levels), state.shape[2]
         root = np.zeros((len(state), rank + len(self._shocks.shocked), size + self._channels.shape[2]))
         root[:, :rank, :size], root[:, :rank, size:] = state[:, 1:], self._channels[:, 1:]
@@ -153,14 +155,14 @@ class Runs:
 
     def _keep(self, step: int, values: np.ndarray, normal: np.ndarray) -> np.ndarray:
         is_positive = np.isin(self._outputs, self._shocks.levels[self._shocks.is_positive])
-        self.drawn[step] = _drawn(values, normal, is_positive)
+        self.drawn[step] = np.where(self._has_jumped[:, None], np.nan, _drawn(values, normal, is_positive))
         return normal
 
     def _has_failed(self) -> np.ndarray:
-        """By run, whether a builtin has met something that leaves it without a right result."""
+        """By run, whether a copy has jumped, or a builtin has met something that leaves it without a right result."""
         program = self._ensemble.program
         flag = [program.layout.first_slot[program.failure.code]] if program.failure else []
-        return self._ensemble.read(np.array(flag, dtype=int))[:: 1 + self._rank].sum(axis=1) != 0
+        return self._has_jumped | self._ensemble.read(np.array(flag, dtype=int))[:: 1 + self._rank].any(axis=1)
 
     def _by_row(self, known: np.ndarray) -> np.ndarray:
         return known.reshape(self._rows, -1, *known.shape[1:])
@@ -169,6 +171,15 @@ class Runs:
         known = np.ascontiguousarray(self._ensemble.read(slots)).reshape(-1, 1 + self._rank, len(slots))
         known[:, 1:] = (known[:, 1:] - known[:, :1]) / self._nudges
         return known
+
+    def _read_state(self) -> np.ndarray:
+        """A nudge can tip a copy over a jump, such as a conveyor's next slat. That is no slope, so its run is lost."""
+        state = self._read(self._state)
+        if self._shocks.has_memory:
+            largest = np.abs(state).max(axis=2)
+            self._has_jumped |= largest[:, 1:].max(axis=1) > _WILDEST * largest[:, 0]
+            state[self._has_jumped, 1:] = 0
+        return state
 
     def _write(self, state: np.ndarray) -> None:
         """Each copy is nudged so that no number changes by more than a millionth of its size."""

@@ -152,7 +152,8 @@ class _Unrolled:
         number = group[0]
         while (number := next(need for need in needs[number] if need in members)) not in path:
             path[number] = None
-        loop = list(path)[list(path).index(number) :]
+        # The depth of a buffer belongs to no variable.
+        loop = [piece for piece in list(path)[list(path).index(number) :] if self.pieces[piece].target.array.owner]
         targets = [self.pieces[piece].target for piece in (loop[0], *reversed(loop))]
         labels = [label for label, _ in groupby(map(_label, targets))]
         if len(labels) == 1:

@@ -10,11 +10,13 @@ from __future__ import annotations
 from collections.abc import Callable
 from itertools import pairwise
 
+from builder.equations import tree
 from builder.equations.equation import Equation
 from builder.errors import ModelError
 from builder.model.variables import Conveyor, Leak
 from runners.compiler import ir
 from runners.compiler.context.operands import lower_scalar
+from runners.compiler.context.subscripts import find_symbol
 from runners.compiler.context.symbols import Buffer, Mechanism, Site, Symbol
 from runners.compiler.ir import Array, Value
 from runners.compiler.ir.system import Assignment, Phase
@@ -56,15 +58,17 @@ class Belt(Mechanism):
         # How many slats any element or scenario has used so far; loops go no further.
         self.span = Array(owner=stock.as_owner, shared=True).at()
         self.slat = ir.counter(self.span)
-        self.transit_time, self.length, self.arrested = site.new(), site.new(), site.new()
+        # Elements that move in step share one count of where their belts stand, and so can share vectors too.
+        self.drive = drive = site._replace(loops=()) if site.loops and self._is_in_step() else site
+        self.transit_time, self.length, self.arrested = site.new(), drive.new(), site.new()
         # How many slats this element has used, and the length by which its stretches were last laid out.
-        self.reach, self.laid = site.state(self.length), site.state(self.length)
+        self.reach, self.laid = drive.state(self.length), drive.state(self.length)
         inflows, outflows = flows_of(stock)
         leaks = {flow: leak for flow in outflows if (leak := leak_of(flow))}
         is_spread = any(spread_of(flow) != "beginning" for flow in inflows)
         # Spread inflows and whole-number leaks touch every slat anyway, so such a belt is tidied at every step.
         self.is_always_tidy = is_spread or any(leak.integers for leak in leaks.values())
-        self.head, self.period = self.until_tidied(0), self.until_tidied(1)
+        self.head, self.period = (ir.ZERO, ir.ONE) if self.is_always_tidy else (drive.state(0), drive.state(1))
         self.level = self.head + self.slat
         self.zones = {flow: Zone(self, leak) for flow, leak in leaks.items()}
         edges = {0.0, 1.0, *(edge for leak in leaks.values() for edge in (leak.start, leak.end))}
@@ -73,6 +77,15 @@ class Belt(Mechanism):
         # Periods are powers of two, so that the scenarios of a batch are tidied at the same steps.
         periods = (site.step + 1) / self.period
         self.is_due = ir.ONE if self.is_always_tidy else site.at_step_start(ir.equal(ir.floor(periods), periods))
+
+    def _is_in_step(self) -> bool:
+        """Whether all elements plainly have one transit time, and none can stand still."""
+        time = self.conveyor.transit_time
+        if self.conveyor.arrest or self.conveyor.sample or time is None:
+            return False
+        parts = [node for node in tree.walk(time.tree) if not isinstance(node, tree.Number | tree.Chain)]
+        symbols = [find_symbol(self.site, part) if isinstance(part, tree.Name) else None for part in parts]
+        return all(symbol is not None and not symbol.loops for symbol in symbols)
 
     def until_tidied(self, initial: float) -> Value:
         """A state that only a belt which is not always tidy needs."""
@@ -95,17 +108,21 @@ class Belt(Mechanism):
         if conveyor.fifo:
             cause = "a first-in, first-out conveyor whose transit time changes is not supported"
             site.system.must_be_constant[self.transit_time.array] = cause
-        slats = site.whole_steps(self.transit_time)
-        site.assign(self.length, ir.select(slats <= LONGEST_BELT, ir.at_least(1, slats), 1), held=True)
+        slats = site.whole_steps(time)
+        self.drive.assign(self.length, ir.select(slats <= LONGEST_BELT, ir.at_least(1, slats), 1), held=True)
+        longest = ir.apply("largest", site.at_step_start(self._greatest(self.length)))
         for phase in (Phase.INITIAL, Phase.UPDATE):
-            longest = site.longest(self.length)
             travel = 0 if self.is_always_tidy else ir.at_least(_LEAST_PERIOD, longest)
             site.system.require_depth(self.extent, travel + longest + 1, phase)
             fitting = self._fitting(longest)
             span = fitting if phase is Phase.INITIAL else ir.at_least(self.span, fitting)
             site.system.add(Assignment(self.span, span, phase=phase))
-        site.update(self.reach, ir.at_least(self.length, self.reach))
-        return site.at_step_start(ir.select((slats <= LONGEST_BELT) & (self.transit_time >= 0), 0, ir.NAN))
+        self.drive.update(self.reach, ir.at_least(self.length, self.reach))
+        return site.at_step_start(ir.select((slats <= LONGEST_BELT) & (time >= 0), 0, ir.NAN))
+
+    def _greatest(self, value: Value) -> Value:
+        """Over all the elements."""
+        return ir.fold_all(self.site.loops, 0, lambda most: ir.at_least(value, most))
 
     def total(self, term: Value) -> Value:
         return ir.total([self.slat], term)
@@ -115,6 +132,13 @@ class Belt(Mechanism):
         if self.is_always_tidy:
             return self.slat
         return ir.counter(self._fitting(ir.apply("largest", ir.select(condition, self.head + self.reach, 0))))
+
+    def levels_to_update(self, condition: Value) -> Value:
+        """As `levels_if`, at the end of a step. Elements that are in step take the loop together."""
+        if self.drive is self.site:
+            return self.levels_if(condition)
+        self.drive.update(is_any := self.drive.new(), self._greatest(condition))
+        return self.levels_if(is_any)
 
     def at_level(self, level: Value, value: Value) -> Value:
         """A value for `slat` and `level`, restated for that level of the buffers.
@@ -126,8 +150,7 @@ class Belt(Mechanism):
         slat = level - self.head
         return ir.select((slat >= 0) & (slat < self.reach), substitute(value, {self.level: level, self.slat: slat}), 0)
 
-    def total_if(self, condition: Value, term: Value, otherwise: Value) -> Value:
-        level = self.levels_if(condition)
+    def total_if(self, condition: Value, level: Value, term: Value, otherwise: Value) -> Value:
         return ir.select(condition, ir.total([level], self.at_level(level, term)), otherwise)
 
     def _fitting(self, count: Value) -> Value:
@@ -159,7 +182,7 @@ class Belt(Mechanism):
     def shift(self, moving: Value) -> None:
         """Moves everything one slat on, and so drops the front one."""
         site = self.site
-        site.update(self.laid, self.length)
+        self.drive.update(self.laid, self.length)
         for behind, ahead in pairwise(self.stretches):
             level = self.head + self.laid - self.slats_from_entry(ahead.start, self.laid)
             behind.hand_on(ahead, level, moving)
@@ -170,7 +193,7 @@ class Belt(Mechanism):
         # What has left must not stay in memory, all of which a Kalman filter takes for the state.
         for buffer in (self.stored, *self.bases.values()):
             site.update(buffer(self.head), ir.select(moving, 0, buffer(self.head)))
-        site.update(self.head, self.head + moving)
+        self.drive.update(self.head, self.head + moving)
 
     def _rewind(self, level: Value, distance: Value) -> None:
         # Beyond its end a buffer gives its last level, which is always empty.
@@ -190,13 +213,13 @@ class Belt(Mechanism):
 
     def end_step(self, is_settled: Value) -> Value:
         """Tidies the belt if that is due, and gives all that is on it."""
-        site = self.site
+        drive = self.drive
         if self.is_always_tidy:
             return self.total(self.stored(self.slat))
         self._rewind(self.levels_if(self.is_due), ir.select(self.is_due, self.head, 0))
-        site.update(self.head, ir.select(self.is_due, 0, self.head))
+        drive.update(self.head, ir.select(self.is_due, 0, self.head))
         longer = ir.at_least(_LEAST_PERIOD, self.period * 2)
-        site.update(self.period, ir.select(longer <= ir.at_least(_LEAST_PERIOD, self.reach), longer, self.period))
+        drive.update(self.period, ir.select(longer <= ir.at_least(_LEAST_PERIOD, self.reach), longer, self.period))
         for stretch in self.stretches:
             stretch.recount(is_settled)
         return sum((stretch.amount(stretch.sums.__getitem__) for stretch in self.stretches), ir.ZERO)
@@ -276,5 +299,6 @@ class Stretch:
             peak = site.state(0)
             # A negative peak marks a sum as stale.
             site.update(peak, ir.select(~is_settled & (abs(total) >= peak * _LEAST_SHARE_OF_PEAK), peak, -1))
-            site.update(total, belt.total_if(peak < 0, ir.select(self.holds(belt.slat), buffer(belt.level), 0), total))
+            term = ir.select(self.holds(belt.slat), buffer(belt.level), 0)
+            site.update(total, belt.total_if(peak < 0, belt.levels_to_update(peak < 0), term, total))
             site.update(peak, ir.at_least(abs(total), peak))

@@ -72,7 +72,7 @@ class Leaks:
                     lost = ir.select(is_open, due(self._left_in[stretch], basis), 0)
                     self._left_in[stretch] -= lost
                     evenly += lost
-            total = belt.total_if(self._is_uneven, taken, evenly)
+            total = belt.total_if(self._is_uneven, belt.levels_if(self._is_uneven), taken, evenly)
         site.assign(zone.taken(slat), ir.select(slat < belt.reach, taken, 0), over=slat, held=True)
         self.left -= taken
         return total / site.dt
@@ -111,7 +111,7 @@ class Leaks:
                 kept[stretch] = stretch.kept * (1 - sum(self._acting[zone] for zone in stretch.zones) * site.dt)
                 wanted |= kept[stretch] < _LEAST_KEPT
         site.update(settles, wanted)
-        level = belt.levels_if(settles)
+        level = belt.levels_to_update(settles)
         cell = belt.stored(level)
         site.update(cell, ir.select(settles, belt.at_level(level, self.left), cell), over=level)
         for stretch, share in kept.items():

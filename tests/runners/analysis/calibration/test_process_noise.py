@@ -145,6 +145,18 @@ def linear_model():
     return model
 
 
+def test_a_jump_of_a_conveyor_to_its_next_slat_is_not_taken_for_a_slope():
+    """The least nudge of x changes this transit time, so the filter has no answer anywhere."""
+    model = sd.Model(stop=25, dt=1)
+    model.conveyor("belt", 20, "2 + INT(x * 1e7) MOD 2")
+    model.flow("births", "10 + SIN(TIME)", into="belt")
+    model.flow("maturing", out_of="belt", into=model.stock("x", 50))
+    model.flow("deaths", model.converter("k", 0.2) * model["x"], out_of="x")
+    seen = 50 + np.random.default_rng(0).normal(0, 3, len(YEARS))
+    fit = sd.calibrate(model, {"time": YEARS, "x": seen}, {"k": (0.1, 0.4)})
+    assert "the model fails when its stocks are disturbed" in fit.assumption
+
+
 def test_totals_delays_experiments_and_times_between_steps_match_the_covariance_of_whole_runs():
     """A Stepper gives the effect of each shock on each observation, and so their joint normal distribution."""
     model, times = linear_model(), {"one": 0.95 * np.arange(1, 13), "two": np.arange(2.0, 13, 2)}

@@ -118,3 +118,33 @@ def test_scenarios_with_belts_of_their_own_do_not_affect_each_other(is_exponenti
     in_lanes = sd.sweep(model, sd.grid(k=np.tile(transits, 200)), **options)
     alone = sd.sweep(model, sd.grid(k=transits), engine="python", **options)
     np.testing.assert_array_equal(in_lanes[: len(transits)], alone)
+
+
+@pytest.mark.parametrize("is_exponential", [False, True])
+@pytest.mark.parametrize("transit_time", ["k", "k + STEP(9, 60)", "k * Site"])
+def test_each_element_gives_the_bits_of_a_belt_of_its_own(transit_time, is_exponential):
+    """Elements with one transit time share their loops, though only some need them at a time."""
+
+    def run(site):
+        model = sd.Model(stop=STEPS, dt=1)
+        sites = None if site else model.dimension("Site", 9)
+        model.converter("k", 7)
+        model.converter("n", site or "Site", dimensions=sites)
+        model.converter("time taken", transit_time.replace("Site", "n"))
+        model.conveyor("belt", "n", "time_taken", exponential_leak=is_exponential, dimensions=sites)
+        model.flow("in", "IF TIME = 5 * n THEN 1e18 ELSE IF TIME < 12 * n THEN n / 3 ELSE 0", into="belt")
+        model.flow("out", out_of="belt")
+        model.leak("early", "0.1 * n", out_of="belt", zone=(0, 0.6))
+        model.leak("late", 0.3, out_of="belt", zone=(0.3, 1))
+        return sd.run(model, variables=["belt", "out", "early", "late"]).to_numpy()
+
+    together = run(None)
+    for site in (1, 6, 9):
+        assert np.array_equal(together[:, site - 1 :: 9], run(site))
+
+
+def test_a_list_whose_belt_takes_its_length_from_its_own_contents_is_a_circle():
+    model = sd.Model()
+    model.conveyor("belt", [3, 0, 5], "1 + belt")
+    with pytest.raises(sd.ModelError, match="circular initial values: belt -> belt"):
+        sd.run(model)
