@@ -23,6 +23,8 @@ from runners.simulation import Simulation
 _NUDGE = 1e-6
 # No real standard deviation is this many times the largest number in the state.
 _WILDEST = 100
+# For so few, the principal axes are found as quickly as any other rotation.
+_FEW_NUMBERS = 4
 
 
 class Setting(NamedTuple):
@@ -122,7 +124,7 @@ class Runs:
         root[:, rank:, :levels] = self._shocks.directions(state[:, 0, :levels], self._sizes * duration**0.5)
         scaled = root / np.sqrt(np.einsum("rcn,rcn->rn", root, root))[:, None]
         scaled[~np.isfinite(scaled)] = 0
-        turn = np.linalg.eigh(scaled @ scaled.swapaxes(1, 2))[1]
+        turn = _turn(scaled, rank)
         root = turn[:, :, -rank:].swapaxes(1, 2) @ root
         state[:, 1:], self._channels[:, 1:] = root[:, :, :size], root[:, :, size:]
         self._write(state)
@@ -189,6 +191,15 @@ class Runs:
         copies = np.concatenate([mean, mean + self._nudges * root], axis=1)
         self._ensemble.write(self._state, copies.reshape(-1, state.shape[2]))
         self._is_stale = True
+
+
+def _turn(root: np.ndarray, rank: int) -> np.ndarray:
+    """By run, a rotation of the normal variables after which the last `rank` hold as much uncertainty as they can."""
+    uncertain = root[..., root.any(axis=(0, 1))]
+    if _FEW_NUMBERS < uncertain.shape[2] <= rank:
+        # They can hold all of it, so the principal axes, which take far longer to find, are not needed.
+        return np.linalg.qr(uncertain, mode="complete")[0][..., ::-1]
+    return np.linalg.eigh(root @ root.swapaxes(1, 2))[1]
 
 
 def _drawn(known: np.ndarray, normal: np.ndarray, is_positive: np.ndarray) -> np.ndarray:
