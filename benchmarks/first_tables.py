@@ -15,6 +15,7 @@ CASES = {
     "tests of VECTOR SELECT": "test-models-vensim/vector_select--test_vector_select",
     "mark 2": "vensim-recorded/simlin--mark2",
     "sales agents": "vensim-unrecorded/ema--sales-agent-market-building-dynamics",
+    "Theil's statistics": "vensim-unrecorded/metasd--theil-2011",
     "beer game": "vensim-unrecorded/sdmr--full-beer-model",
 }
 
