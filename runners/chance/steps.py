@@ -82,7 +82,8 @@ def counted_pace(reader: Reader, stock: Node, movements: list[Movement]) -> tree
                 change = own - call("PREVIOUS", own, 0)
                 # Of those that grow with it, as in `b * N + immigrants`, the slope tells the births.
                 births = stock * call("SAFEDIV", change, stock - call("PREVIOUS", stock, stock))
-                breeding.append(call("MAX", 0, -change, call("MIN", own, births)))
+                # A jump, such as a STEP, can fall on the step of an arrival, so the slope must show twice running.
+                breeding.append(call("MAX", 0, -change, call("MIN", own, births, call("PREVIOUS", births, 0))))
     if quotas and arriving:
         # A fixed quota only has to take turns with the arrivals, as in a queue.
         leaving.append(call("MIN", plus(*quotas), plus(*arriving)))

@@ -137,6 +137,14 @@ def test_births_that_share_a_flow_with_immigrants_set_the_step(replicates):
     assert replicates(sd.stochastic(model), ["N"], 50)["N"].mean() == pytest.approx(1002.5 * np.exp(4) - 2.5, rel=0.02)
 
 
+def test_a_jump_in_arrivals_is_not_taken_for_births(replicates, assert_mean):
+    model = sd.Model(stop=4)
+    model.flow("arriving", "(0.3 + STEP(100, 2)) * (1 - N / 500)", into=model.stock("N", 2), non_negative=True)
+    chance = sd.stochastic(model)
+    assert chance.dt > 0.01
+    assert_mean(replicates(chance, ["N"], 2000)["N"], 500 - 498 * np.exp(-201.2 / 500))
+
+
 def test_a_large_epidemic_follows_its_differential_equations(replicates):
     model = sd.Model(stop=8)
     model.stock("S", 1e8), model.stock("I", 1e6), model.stock("R", 0)
