@@ -374,8 +374,13 @@ def _times_log(maths: Floats, count: Number, x: Number) -> Number:
 
 
 def _log_ways(y: np.ndarray, k: np.ndarray) -> np.ndarray:
-    """log(Gamma(y + k) / (Gamma(k) y!)), as 1 / ((y + k) Beta(y + 1, k)), which keeps its digits when k is large."""
-    return -np.log(y + k) - scipy.special.betaln(y + 1, k)
+    """log(Gamma(y + k) / (Gamma(k) y!)). For a large k, only Stirling's series keeps its digits."""
+
+    def by_series() -> np.ndarray:
+        ratio = (k - 0.5) * np.log1p(y / k) + y * (np.log(y + k) - 1) - y / (y + k) / (12 * k)
+        return ratio - scipy.special.gammaln(y + 1)
+
+    return _NUMPY.usually(np.less(k, 1e5), -np.log(y + k) - scipy.special.betaln(y + 1, k), by_series)
 
 
 def _variance_of_one(chance: np.ndarray) -> np.ndarray:

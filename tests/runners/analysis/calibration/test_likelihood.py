@@ -27,6 +27,15 @@ def test_each_density_is_that_of_scipy(kind, noise):
     assert found == approx(log_density(TEXTBOOK[kind](MU, noise), Y))
 
 
+@pytest.mark.parametrize(("count", "dispersion"), [(3, 1e-5), (1e5, 1e-10), (1e6, 1e-12), (0, 1e-12), (1e6, 1e-300)])
+def test_a_tiny_dispersion_keeps_its_digits_for_large_counts(count, dispersion):
+    mu = count + 2
+    # Gamma(y + k) / (Gamma(k) k^y) is the product of 1 + i / k, for i below y.
+    excess = np.log1p(np.arange(count) * dispersion).sum() - (count + 1 / dispersion) * np.log1p(mu * dispersion) + mu
+    found = KINDS["negative binomial"](np.array([count])).log_density(np.array([[mu]]), np.array([[dispersion]]))
+    assert found.item() == approx(stats.poisson.logpmf(count, mu) + excess, abs=1e-6)
+
+
 def test_known_standard_errors():
     assert KnownNormal(Y, Y / 5).log_density(MU, None) == approx(stats.norm(MU, Y / 5).logpdf(Y))
 
