@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TextIO
 
@@ -57,6 +58,17 @@ def result_format(path: PathLike) -> str:
     return suffix
 
 
+@contextmanager
+def _refusing_broken_text() -> Iterator[None]:
+    """Python lets text hold half of a character, a lone surrogate, which UTF-8 cannot."""
+    try:
+        yield
+    except UnicodeEncodeError as error:
+        near = error.object[max(0, error.start - 20) : error.end + 20]
+        raise ModelError(f"the text {near!r} has a character that {error.encoding} cannot hold; replace it") from None
+
+
+@_refusing_broken_text()
 def flat(frame: Any) -> pd.DataFrame:
     """The table with its index as columns, and one line of text as each heading."""
     import pandas as pd
@@ -101,6 +113,7 @@ def print_run(columns: list[str], times: np.ndarray, values: np.ndarray, stream:
         _print_lines(number_lines(np.column_stack([times[rows], values[rows]]), _CSV, "nan"), stream)
 
 
+@_refusing_broken_text()
 def _print_lines(lines: list[str], stream: TextIO) -> None:
     """A reader would skip an empty line, and so lose a row whose only cell is blank."""
     if "" in lines:
@@ -117,6 +130,7 @@ def _write_csv(table: pd.DataFrame, path: Path) -> None:
         print_csv(table, stream)
 
 
+@_refusing_broken_text()
 def as_arrow(table: pd.DataFrame) -> Any:
     """A column that mixes kinds, as numbers with equations, becomes text."""
     arrow = require("pyarrow", "parquet")

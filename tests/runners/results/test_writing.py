@@ -19,6 +19,15 @@ def test_every_digit_and_name_reads_back(tmp_path, suffix):
     pd.testing.assert_frame_equal(open_table(tmp_path / f"out{suffix}").frame, frame.reset_index(), check_exact=True)
 
 
+@pytest.mark.parametrize("suffix", [".csv", ".parquet"])
+def test_half_of_a_character_is_refused_and_leaves_no_file(tmp_path, suffix):
+    broken = pd.Index(["caf\udce9"], dtype=object)
+    for frame in (pd.Series(broken, dtype=object), pd.DataFrame([[1]], columns=broken), pd.DataFrame([[1]], broken)):
+        with pytest.raises(ModelError, match=r"caf.udce9.* cannot hold"):
+            write_results(frame, tmp_path / f"out{suffix}")
+    assert not list(tmp_path.iterdir())
+
+
 def test_text_stays_text_in_spreadsheets(tmp_path):
     frame = pd.DataFrame({"=1+1": ["@x", "-y", "+z", "#N/A"], "b": [-1.5] * 4})
     write_results(frame, tmp_path / "out.xlsx")
