@@ -58,7 +58,8 @@ class Runs:
     def filter(self, stops: Mapping[int, Stop], wanted: Collection[int] = ()) -> np.ndarray:
         count = len(self._scenarios)
         self._ensemble = self._simulation.ensemble(np.repeat(self._scenarios, 1 + self._rank, axis=0))
-        self._state, self._is_stale = self._shocks.state(self._ensemble), False
+        self._state, self._memory = self._shocks.levels, self._shocks.memory(self._ensemble)
+        self._is_stale = False
         self._nudges, self._has_jumped = np.ones((count, self._rank, 1)), np.zeros(count, dtype=bool)
         self._channels = np.zeros((count, 1 + self._rank, self._timetable.channels))
         # Each turns a draw of the normal variables after a change into one from before it.
@@ -176,6 +177,10 @@ class Runs:
 
     def _read_state(self) -> np.ndarray:
         """A nudge can tip a copy over a jump, such as a conveyor's next slat. That is no slope, so its run is lost."""
+        if self._shocks.has_memory:
+            # Much of a buffer is empty in every run, and so needs no correcting.
+            used = self._memory[self._ensemble.read(self._memory).any(axis=0)]
+            self._state = np.concatenate([self._shocks.levels, used])
         state = self._read(self._state)
         if self._shocks.has_memory:
             largest = np.abs(state).max(axis=2)

@@ -120,9 +120,9 @@ class Posterior:
         z, flat = self._starts(walkers, random), list[np.ndarray]()
         for _ in range(min(1 + len(self.names), 10)):
             flat = [run(z, _WARM_UP_STEPS, flat, _FLATTENING)[_WARM_UP_STEPS // 3 :]]
-            z = _without_stragglers(flat[0][-1], _FLATTENING * self.log_density(flat[0][-1]), random)
+            z = flat[0][-1][self._without_stragglers(_FLATTENING * self.log_density(flat[0][-1]), random)]
         history = run(z, 2 * _WARM_UP_STEPS, flat)[_WARM_UP_STEPS:]
-        z = _without_stragglers(history[-1], self.log_density(history[-1]), random)
+        z = history[-1][self._without_stragglers(self.log_density(history[-1]), random)]
         steps = min(_FIRST_STEPS, most_steps)
         while True:
             history = run(z, steps, [history, history, *flat])
@@ -139,14 +139,20 @@ class Posterior:
             heights, rounds = self.log_density(z), min(3 + len(self.names), 12)
             with bar(rounds * _ROUGH_STEPS * len(z)) as progress:
                 for _ in range(rounds):
-                    z = _without_stragglers(z, heights, random)
-                    mixture, heights = Mixture(np.vstack([z, *history[-3:]]), random), self.log_density(z)
+                    kept = self._without_stragglers(heights, random)
+                    z, heights = z[kept], heights[kept]
+                    mixture = Mixture(np.vstack([z, *history[-3:]]), random)
                     for step in range(_ROUGH_STEPS):
                         trials, ratio = mixture.propose(z, _legacy(random)) if step % 2 else _differences(z, z, random)
                         z, heights = self._accepted(z, heights, trials, ratio, random, progress)
                         history.append(z)
             self._rough = np.vstack(history[-_ROUGH_STEPS:])
         return self._map.back(self._rough)
+
+    def _without_stragglers(self, heights: np.ndarray, random: np.random.Generator) -> np.ndarray:
+        """The walkers to go on from, with another in place of each that is stuck where the posterior is negligible."""
+        stuck = heights < np.median(heights) - scipy.stats.chi2.isf(1e-6, len(self.names)) / 2
+        return np.where(stuck, random.choice(np.flatnonzero(~stuck), len(heights)), np.arange(len(heights)))
 
     def _accepted(
         self,
@@ -237,9 +243,3 @@ def _differences(z: np.ndarray, pool: np.ndarray, random: np.random.Generator) -
     """Differential evolution: each row moves along the difference of two of the pool. Hastings's ratio is 1."""
     first, second = pool[random.integers(len(pool), size=(2, len(z)))]
     return z + 2.38 / np.sqrt(2 * z.shape[1]) * (first - second), np.zeros(len(z))
-
-
-def _without_stragglers(z: np.ndarray, heights: np.ndarray, random: np.random.Generator) -> np.ndarray:
-    """During the warm-up, a walker that is stuck where the posterior is negligible takes the place of another."""
-    stuck = heights < np.median(heights) - scipy.stats.chi2.isf(1e-6, z.shape[1]) / 2
-    return np.where(stuck[:, None], z[random.choice(np.flatnonzero(~stuck), len(z))], z)

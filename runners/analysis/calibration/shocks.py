@@ -61,11 +61,9 @@ class StockNoise:
             self.names += [f"{name} (small numbers)" for name in self.names]
         self.conserved, self.is_positive = np.zeros((0, len(self.levels))), np.zeros(len(self.levels), dtype=bool)
 
-    def state(self, ensemble: Ensemble) -> np.ndarray:
+    def memory(self, ensemble: Ensemble) -> np.ndarray:
         """Its slots. Buffers come last in a run's memory, and their size is known only there."""
-        if not self.has_memory:
-            return self.levels
-        return np.concatenate([self.levels, self._memory, np.arange(self._first_buffer, ensemble.slots().size)])
+        return np.concatenate([self._memory, np.arange(self._first_buffer, ensemble.slots().size)])
 
     def survey(self, simulation: Simulation, scenarios: np.ndarray, last_step: int) -> None:
         """Finds the totals that the flows conserve, and the levels that stay positive, from runs that are nudged.
