@@ -121,7 +121,7 @@ class Model(Declarations):
         return self.dimensions[key(name)]
 
     def unit(self, name: str, equation: str = "", aliases: Iterable[str] = ()) -> None:
-        """Define a unit, for the check of units.
+        """Define a unit, for the check of units. It replaces a definition that gave the unit another equation.
 
         Args:
             name: The unit's name.
@@ -132,7 +132,11 @@ class Model(Declarations):
             >>> sd.Model().unit("foxes", aliases=["vixens", "cubs"])
         """
         spellings = tuple(str(alias).strip() for alias in ([aliases] if isinstance(aliases, str) else aliases))
-        self.unit_definitions = [*self.unit_definitions, UnitDefinition(str(name), str(equation).strip(), spellings)]
+        new = UnitDefinition(str(name), str(equation).strip(), spellings)
+        kept = self.unit_definitions
+        if new.equation:
+            kept = [old for old in kept if key(old.name) != key(new.name) or old.equation in ("", new.equation)]
+        self.unit_definitions = [*kept, new]
 
     def module(
         self,

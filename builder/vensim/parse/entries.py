@@ -168,7 +168,8 @@ def _take(entry: MdlEntry, section: Section, parsed: Parsed, parse: RightSidePar
         element.documentation = entry.doc or element.documentation
         if entry.units:
             element.units, element.limits = _units_and_range(entry.units)
-        if isinstance(call := component.right, Invocation):
+        calls = [node for node in tree.walk(component.right) if isinstance(node, Invocation)] if ":" in text else []
+        for call in calls:
             for number, output in enumerate(call.outputs, 1):
                 section.declare(
                     output.spelling,

@@ -6,7 +6,6 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from operator import methodcaller
 
 from builder.equations import tree
 from builder.equations.equation import Equation
@@ -83,7 +82,9 @@ def term_by_term(at: VensimTranslator, builtin: str, marks: Sequence[str], term:
     """The aggregate with every term written out or, if there are many, over a helper array of the terms."""
     at = _outside_sums(at)
     if _size(at, marks) > _MOST_WRITTEN_OUT and _may_have_helper(at, marks):
-        return tree.call(builtin, _helper_terms(at, marks, term, *of))
+        # The helper may be at fault only for an element that is excepted. Any other fault will be met again.
+        with suppress(ModelError):
+            return tree.call(builtin, _helper_terms(at, marks, term, *of))
     return _combined(builtin, [term(at.binding(bindings)) for _, bindings in bind_each(marks, at.section.ranges)])
 
 
@@ -154,11 +155,10 @@ def select(
     errors: Expression,
 ) -> Expression:
     """VECTOR SELECT. Where Vensim would stop with an error, the value is NaN."""
-    marks, weight_marks, outside = _all_marks(weight, value), _all_marks(weight), _outside_sums(at)
-    slices: list[Expression] = []
-    if at.section.constants.varies(action) and weight_marks != _all_marks(value) and _may_have_helper(outside, marks):
-        # Each of the eleven actions would be written out term by term, so they share two helper arrays.
-        slices = [_helper_terms(outside, marks, methodcaller("translate", part), part) for part in (weight, value)]
+    weight_marks = _all_marks(weight)
+    # Each of the eleven actions would be written out term by term, so they share two helper arrays.
+    is_shared = at.section.constants.varies(action) and weight_marks != _all_marks(value)
+    slices = _weights_and_values(_outside_sums(at), weight, value) if is_shared else None
 
     def over(builtin: str, otherwise: object, term: Callable[[Expression, Expression], Expression]) -> Expression:
         if slices:
@@ -189,6 +189,21 @@ def select(
 
     result = if_then_else(count > 0, _by_code(at, action, 11, acted), at.translate(missing))
     return result if errors == tree.Number(0) else if_then_else(_by_code(at, errors, 4, checked), _NAN, result)
+
+
+def _weights_and_values(at: VensimTranslator, weight: Expression, value: Expression) -> list[Expression] | None:
+    """A slice of a helper array for each. Both read the weight, so it must be a variable, and not a draw."""
+
+    def selected(inner: VensimTranslator) -> Expression:
+        # A value that is not selected may be infinite, of which a run would warn.
+        return if_then_else(inner.translate(weight), inner.translate(value), tree.ZERO)
+
+    marks = _all_marks(weight, value)
+    if isinstance(weight, VensimName) and _may_have_helper(at, marks):
+        with suppress(ModelError):
+            values = _helper_terms(at, marks, selected, weight, value)
+            return [_helper_terms(at, marks, lambda inner: inner.translate(weight), weight), values]
+    return None
 
 
 def _by_code(at: VensimTranslator, code: Expression, count: int, meaning: Callable[[int], Expression]) -> Expression:

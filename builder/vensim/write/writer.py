@@ -6,6 +6,8 @@ from collections.abc import Iterator
 from itertools import product
 from pathlib import Path
 
+from builder.equations.builtin_traits import RANDOM
+from builder.equations.tree import mentioned
 from builder.errors import ModelError, listed
 from builder.files import read_bytes, write_atomically
 from builder.model.data import ModelData
@@ -156,7 +158,7 @@ class VensimFile:
         """What the user should know of the file."""
         sheet, model = self.sheet, self.model
         # A renamed variable keeps its draws here by its old name, which a file of Vensim's cannot hold.
-        if drawing := sheet.drawing | {variable.label: None for variable in model if variable.draws_as}:
+        if drawing := sheet.drawing | dict.fromkeys(_renamed_draws(model)):
             yield f"the random draws of {listed(drawing)} keep their distributions, but not their numbers"
         if sheet.fixed_delays:
             yield f"{listed(sheet.fixed_delays)} use DELAY FIXED, which is right in Vensim and PySD but not in pysimlin"
@@ -171,6 +173,13 @@ class VensimFile:
             yield f"Vensim's notes cannot hold marks such as ~ and |, so those of {listed(altered)} have wide twins"
         if not self.unedited and any(_has_displays(scope.model) for scope in Scope(model).all_scopes()):
             yield "the graphs, tables and interface pages are not saved"
+
+
+def _renamed_draws(model: ModelData) -> list[str]:
+    in_macros = set(mentioned(macro.equation.tree for macro in model.macros))
+    in_macros.update(name for macro in model.macros for variable in macro.body for name in variable.mentioned)
+    drawing = RANDOM | Scope(model).macro_keys if in_macros & RANDOM else RANDOM
+    return [variable.label for variable in model if variable.draws_as and variable.mentioned & drawing]
 
 
 def _has_displays(model: ModelData) -> bool:

@@ -132,3 +132,30 @@ def test_a_long_lookup_that_is_redrawn_is_inverted_as_drawn(mdl):
     model = sd.load(mdl("try: (t1-t30)", f"g({points})", "x[try] = LOOKUP INVERT(g, try / 2)"))
     drawn = Setting(curves={"g": [19 - x for x in range(20)]})
     assert Steering(model, variables="x").steer(drawn).values[0].tolist() == [19 - at / 2 for at in range(1, 31)]
+
+
+def test_a_long_sum_does_not_read_for_an_excepted_element(results):
+    frame = results(
+        "site: a, b, c", "open: b, c", "hour: (h1-h50)", "size[open] = 2, 5", "load[hour] = hour",
+        "y[site] :EXCEPT: [a] = SUM(MAX(load[hour!] * size[site], 0))", "y[a] = 0",
+    )  # fmt: skip
+    assert list(frame.filter(regex=r"^y\[").iloc[0]) == [0, 2 * 1275, 5 * 1275]
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_changing_vector_select_reads_only_what_it_selects(results):
+    frame = results(
+        "site: a, b, c", "open: b, c", "kind: k1, k2", "size[open] = 2, 5", "pick[site] = 0, 1, 1",
+        "area[site, kind] = 0, 0; 1, 2; 4, 8;", "action = IF THEN ELSE(Time > 0, 3, 0)",
+        "y = VECTOR SELECT(pick[site!], 1 / area[site!, kind!], 0, action, 0)",
+        "z[site] :EXCEPT: [a] = VECTOR SELECT(pick[open!], size[site] * area[open!, kind!], 0, action, 0)",
+    )  # fmt: skip
+    assert frame[["y", "z[b]", "z[c]"]].iloc[:2].to_numpy().tolist() == [[1.875, 30, 75], [1, 16, 40]]
+
+
+def test_a_call_inside_an_equation_defines_its_outputs(results):
+    frame = results(
+        ":MACRO: SPLIT(whole : rest)", "SPLIT = whole / 4", "rest = whole - SPLIT", ":END OF MACRO:", "site: a, b",
+        "y[a] = SPLIT(4 : left[a])", "y[b] = 1 + SPLIT(8 : left[b])", "z = 2 * DELAYP(3, 5 : held)",
+    )  # fmt: skip
+    assert list(frame[["y[a]", "y[b]", "left[a]", "left[b]", "z", "held"]].iloc[0]) == [1, 3, 3, 6, 6, 15]

@@ -176,6 +176,25 @@ def test_the_equations_of_units_come_back(mdl, saved):
         assert "Unit definitions" not in text_of(saved(model))
 
 
+def test_a_unit_takes_its_latest_equation(saved):
+    model = sd.Model(stop=4)
+    model.converter("a", 1, units="box")
+    model.converter("b", "a", units="kg")
+    model.unit("box", "m")
+    assert "its equation gives" in str(sd.check(model))
+    model.unit("box", "kg")
+    assert "its equation gives" not in str(sd.check(model))
+    assert sd.load(saved(model, "pysd")).unit_definitions == model.unit_definitions
+
+
+@pytest.mark.parametrize(("body", "draws"), [("2 * x", False), ("RANDOM UNIFORM(0, x, 0)", True)])
+def test_a_renamed_call_of_a_macro_is_a_draw_only_if_the_macro_draws(mdl, tmp_path, recwarn, body, draws):
+    model = sd.load(mdl(":MACRO: OWN(x)", f"OWN = {body}", ":END OF MACRO:", "y = OWN(3)"))
+    model.rename("y", "z")
+    sd.save(model, tmp_path / "copy.mdl")
+    assert any("random draws of 'z'" in str(warning.message) for warning in recwarn) == draws
+
+
 def test_public_models_give_the_same_bits_and_views(corpus, tmp_path):
     paths = [path for path in sorted(corpus.glob("*vensim*/*/model.mdl")) if path.stat().st_size < 20_000][::8]
     for path in paths:
