@@ -108,6 +108,10 @@ class Belt(Mechanism):
         if conveyor.fifo:
             cause = "a first-in, first-out conveyor whose transit time changes is not supported"
             site.system.must_be_constant[self.transit_time.array] = cause
+        # The refusals apply only to runs that read the stored time. Elements that are in step take the first's.
+        time = self.transit_time
+        if self.drive is not site:
+            time = substitute(time, dict.fromkeys(site.loops, ir.ZERO))
         slats = site.whole_steps(time)
         self.drive.assign(self.length, ir.select(slats <= LONGEST_BELT, ir.at_least(1, slats), 1), held=True)
         longest = ir.apply("largest", site.at_step_start(self._greatest(self.length)))

@@ -148,3 +148,12 @@ def test_a_list_whose_belt_takes_its_length_from_its_own_contents_is_a_circle():
     model.conveyor("belt", [3, 0, 5], "1 + belt")
     with pytest.raises(sd.ModelError, match="circular initial values: belt -> belt"):
         sd.run(model)
+
+
+def test_a_negative_transit_time_that_all_elements_share_is_refused():
+    model = sd.Model(stop=5)
+    model.converter("stay", "3 - STEP(4, 2)")
+    model.conveyor("ward", 1, "stay", dimensions=model.dimension("Site", 5))
+    model.flow("discharges", out_of="ward")
+    with pytest.raises(sd.ModelError, match="its transit time is -1 at time 2"):
+        sd.run(model, variables=["discharges[3]"])
