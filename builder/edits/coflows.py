@@ -79,6 +79,8 @@ def follow(scope: Scope, journal: Journal, coflow: Coflow, *, only_adding: bool 
 def near(scope: Scope, *variables: Variable) -> list[Coflow]:
     """At least those coflows that use one of the variables or its name, found without a pass over the model."""
     model, keys = scope.model, [key(variable.name) for variable in variables]
+    if not model.may_have_coflows:
+        return []
     names = keys + [user.name for own in keys for user in users_of(model, own)]
     stocks = dict.fromkeys(keys + [first for name in names for first, _ in halves_of(name)])
     users = (user for own in stocks if isinstance(model.variables.get(own), Stock) for user in users_of(model, own))

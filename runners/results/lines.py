@@ -17,6 +17,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _CELLS_AT_ONCE = 50_000
+# Gives some neighbouring columns of those rows, with a text for each row.
+Speller = Callable[[slice], list[str]]
 
 
 class Notation(NamedTuple):
@@ -33,21 +35,17 @@ class Notation(NamedTuple):
 
 def table_lines(table: pd.DataFrame, notation: Notation) -> Iterator[list[str]]:
     """Some rows at a time."""
-    blocks, first = [], 0
+    spellers, first = list[Speller](), 0
     for dtype, same in groupby(table.dtypes):
         last = first + len(list(same))
-        blocks.append((table.iloc[:, first:last], dtype == np.float64 or dtype == np.int64))
-        first = last
+        block, first = table.iloc[:, first:last], last
+        if dtype == np.float64 or dtype == np.int64:
+            spellers.append(_of_numbers(block, notation))
+        else:
+            spellers += [_of_column(column, notation) for _, column in block.items()]
     for rows in row_slices(*table.shape):
-        parts = [
-            number_lines(block.iloc[rows].to_numpy(), notation) if are_numbers else _lines(block.iloc[rows], notation)
-            for block, are_numbers in blocks
-        ]
-        yield _side_by_side(parts, notation)
-
-
-def _side_by_side(parts: list[list[str]], notation: Notation) -> list[str]:
-    return parts[0] if len(parts) == 1 else list(map(notation.separator.join, zip(*parts)))
+        parts = [spell(rows) for spell in spellers]
+        yield parts[0] if len(parts) == 1 else list(map(notation.separator.join, zip(*parts)))
 
 
 def row_slices(rows: int, columns: int) -> Iterator[slice]:
@@ -71,19 +69,20 @@ def number_lines(numbers: np.ndarray, notation: Notation, nan: str | None = None
     return text.split("\n")
 
 
-def _lines(block: pd.DataFrame, notation: Notation) -> list[str]:
-    return _side_by_side([_spelled(column, notation) for _, column in block.items()], notation)
+def _of_numbers(block: pd.DataFrame, notation: Notation) -> Speller:
+    return lambda rows: number_lines(block.iloc[rows].to_numpy(), notation)
 
 
-def _spelled(column: pd.Series, notation: Notation) -> list[str]:
+def _of_column(column: pd.Series, notation: Notation) -> Speller:
     """Labels repeat, so each is spelled once."""
     from pandas.api.types import is_string_dtype
 
     if not is_string_dtype(column):
-        return list(map(notation.cell, plain_cells(column)))
+        return lambda rows: list(map(notation.cell, plain_cells(column.iloc[rows])))
     codes, labels = column.factorize()
     # The code of a missing label is -1.
-    return np.array(list(map(notation.cell, [*labels.tolist(), None])), dtype=object)[codes].tolist()
+    spelled = np.array(list(map(notation.cell, [*labels.tolist(), None])), dtype=object)
+    return lambda rows: spelled[codes[rows]].tolist()
 
 
 def plain_cells(column: pd.Series) -> list[Any]:
