@@ -212,7 +212,7 @@ def print_ranking(timings: Timings) -> None:
 
     headings = ["Work", *warm, "Most warm runs", *(f"Ten times the {what}" for what in TENFOLD)]
     print(f"| {' | '.join(headings)} |\n{'|---' * len(headings)}|")
-    for name in sorted(timings, key=warm_runs, reverse=True):
+    for name in sorted(filter(timings.get, timings), key=warm_runs, reverse=True):
         own, grown = timings[name], growths(timings[name])
         cells = [name, *(str(own.get(model, "")) for model in warm), f"{warm_runs(name):,.0f}"]
         print(f"| {' | '.join([*cells, *(str(grown.get(what, '')) for what in TENFOLD)])} |")

@@ -15,6 +15,8 @@ _EITHER_WAY = re.compile(r"[-+]?[1-9][0-9]{0,2}([.,])[0-9]{3} ?%?")
 _SPELLINGS = str.maketrans({"\u2212": "-", "\u2013": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "\u2019": "'"})
 _SPELLINGS |= {ord(sign) + 0xFEE0: sign for sign in "0123456789.,+-%"}  # full-width, from East Asian keyboards
 _INVISIBLE = re.compile("[\ufeff\u200b\x00\x1a]")
+# Most cells repeat one nearby. A dict of the cells of so many rows stays in the processor's cache.
+_ROWS_AT_ONCE = 2000
 _WRITTEN = {
     mark: re.compile(
         rf"(?P<sign>[-+]?)(?=[{mark}]?[0-9])"
@@ -53,9 +55,26 @@ def is_number(text: str) -> bool:
 def read_numbers(rows: Rows, delimiter: str = "", decimal_mark: str | None = None) -> Rows:
     """Trim each text, and turn it into a number where it is one. The whole table decides what 1,234 means."""
     marks: set[str] = set()
-    undecided: dict[str, str] = {}
-    # Most cells of a large table repeat an earlier one.
+    blocks = [rows[first : first + _ROWS_AT_ONCE] for first in range(0, len(rows), _ROWS_AT_ONCE)]
+    meanings = [_meanings(block, marks) for block in blocks]
+    read: Rows = []
+    for block, (known, undecided) in zip(blocks, meanings):
+        for cell, text in undecided.items():
+            mark = _decimal_mark("," if "," in text else ".", marks, delimiter) or decimal_mark
+            if mark is None:
+                at, column = next((at, row.index(cell)) for at, row in enumerate(rows) if cell in row)
+                fix = "write it with no thousands separator, or with one more decimal"
+                cause = f"'{text}' could hold a decimal mark or a thousands separator; {fix}"
+                raise ModelError(f"cell {cell_name(at, column)}: {cause}", line=at + 1)
+            known[cell] = number(text, mark)
+        read += [list(map(known.get, row, row)) for row in block]
+    return read
+
+
+def _meanings(rows: Rows, marks: set[str]) -> tuple[dict[Cell, Cell], dict[str, str]]:
+    """The value of each distinct text, and the texts that could be either number. Adds the decimal `marks` it sees."""
     known: dict[Cell, Cell] = {}
+    undecided: dict[str, str] = {}
     for cell in dict.fromkeys(chain.from_iterable(rows)):
         if not isinstance(cell, str):
             continue
@@ -73,15 +92,7 @@ def read_numbers(rows: Rows, delimiter: str = "", decimal_mark: str | None = Non
         else:
             # An apostrophe in front is how CSV keeps such text from a spreadsheet's formulas.
             known[cell] = text[1:] if text.startswith(("'=", "'+", "'-", "'@")) else text or None
-    for cell, text in undecided.items():
-        mark = _decimal_mark("," if "," in text else ".", marks, delimiter) or decimal_mark
-        if mark is None:
-            at, column = next((at, row.index(cell)) for at, row in enumerate(rows) if cell in row)
-            fix = "write it with no thousands separator, or with one more decimal"
-            cause = f"cell {cell_name(at, column)}: '{text}' could hold a decimal mark or a thousands separator; {fix}"
-            raise ModelError(cause, line=at + 1)
-        known[cell] = number(text, mark)
-    return [list(map(known.get, row, row)) for row in rows]
+    return known, undecided
 
 
 def _decimal_mark(own: str, marks: set[str], delimiter: str) -> str | None:

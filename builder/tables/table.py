@@ -9,6 +9,7 @@ from functools import cached_property
 from numbers import Real
 from typing import TYPE_CHECKING, Any
 
+from builder.collector import paused_collector
 from builder.errors import Fault, ModelError, did_you_mean, located, warn
 from builder.files import PathLike
 from builder.names import column_key, display
@@ -79,6 +80,7 @@ class Table:
         return values
 
 
+@paused_collector()
 def open_table(source: PathLike | pd.DataFrame, *, sheet: str | None = None, expected: Collection[str] = ()) -> Table:
     """The table under any title. `expected` names, which need not all be there, help to find its headings.
 

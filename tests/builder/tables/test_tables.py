@@ -168,3 +168,9 @@ def test_every_float_reads_back_exactly(tmp_path_factory, rows, marks):
     path = tmp_path_factory.getbasetemp() / "floats.csv"
     path.write_text("\n".join(marks[0].join(str(own).replace(".", marks[1]) for own in row) for row in ["ab", *rows]))
     assert open_table(path).frame.to_numpy().tolist() == rows
+
+
+@pytest.mark.parametrize(("far", "value"), [("2.5", 1234), ("2,5", 1.234)])
+def test_a_cell_far_down_a_long_table_decides_the_decimal_mark(tmp_path, far, value):
+    (tmp_path / "long.txt").write_text("a\tb\n1\t1,234\n" + "1\t2\n" * 5000 + f"1\t{far}\n", encoding="utf-8")
+    assert open_table(tmp_path / "long.txt").numbers("b")[[0, -1]].tolist() == [value, 2.5]
