@@ -37,7 +37,7 @@ from ranking_cases import MODELS, OF_ONE_SIZE, SERIES, SMALL, TENFOLD, Case, Sub
 
 import sd_models as sd
 
-MOST_GROWTH, _LIMIT = 12, 3
+MOST_GROWTH, _LIMIT = 12, 10
 # A shorter time is mostly noise, and nobody waits for it.
 _SHORTEST = 0.02
 _LIBRARIES = (

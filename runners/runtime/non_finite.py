@@ -42,6 +42,16 @@ def first_non_finite(
     return found and str(found)
 
 
+class _Watch(NamedTuple):
+    """Each of the `symbols` has the `slots` up to its place in `ends`. A number is meant if it says NAN or INF."""
+
+    symbols: list[Symbol]
+    ends: np.ndarray
+    slots: np.ndarray
+    meant: np.ndarray
+    meant_outputs: np.ndarray
+
+
 @dataclass
 class NonFiniteSearch:
     """For runs whose results are the slots `outputs`, which have those `columns`, at the `steps`.
@@ -55,8 +65,8 @@ class NonFiniteSearch:
     outputs: np.ndarray
     columns: list[str]
     earliest: bool = False
-    # By whether the stocks start well: the variables to watch, their slots, and which of those say NAN or INF.
-    _watches: dict[bool, tuple[list[Symbol], np.ndarray, np.ndarray]] = field(default_factory=dict)
+    # By whether the stocks start well.
+    _watches: dict[bool, _Watch] = field(default_factory=dict)
 
     def first(self, values: np.ndarray, inputs: ArrayLike | None = None, key: int | None = None) -> Breakdown | None:
         """`values` are the results of the run with that one row of `inputs`. A refusal is raised."""
@@ -66,9 +76,9 @@ class NonFiniteSearch:
         run = Ensemble(self.loaded, inputs, key)
         if run.program.failure and not self.earliest:
             _raise_refusal(run.copy(), steps, values)
-        watched, slots, meant = self._watch(run)
+        watched, ends, slots, meant, meant_outputs = self._watch(run)
         # An equation that says NAN or INF means it; only what comes of it is reported.
-        rows = np.flatnonzero((~np.isfinite(values) & ~np.isin(self.outputs, slots[meant])).any(axis=1))
+        rows = np.flatnonzero((~np.isfinite(values) & ~meant_outputs).any(axis=1))
         if not len(rows):
             return None
         if self.earliest and rows[0]:
@@ -85,7 +95,7 @@ class NonFiniteSearch:
             if stride > 1 and (bad().any() or run.refusal()):
                 run, stride = before, max(1, stride // 1000)
         first = int(bad().argmax())
-        culprit = watched[int(np.searchsorted(np.cumsum([own.array.size for own in watched]), first, side="right"))]
+        culprit = watched[int(np.searchsorted(ends, first, side="right"))]
         label = element_labels(culprit)[slots[first] - run.layout.first_slot[culprit.array]]
         if (fault := run.refusal()) and (not bad().any() or str(fault.variable).startswith(culprit.label)):
             raise ModelError([fault])
@@ -96,12 +106,14 @@ class NonFiniteSearch:
         kind = "NaN (not a number)" if np.isnan(run.slots()[slots[first]]) else "infinite"
         return Breakdown(label, f"becomes {kind} at time {compiled.clock.time_at(run.step):.12g}")
 
-    def _watch(self, run: Ensemble) -> tuple[list[Symbol], np.ndarray, np.ndarray]:
+    def _watch(self, run: Ensemble) -> _Watch:
         starts_well = bool(np.isfinite(run.slots()[self._stock_slots]).all())
         if starts_well not in self._watches:
             watched = _watched(run, starts_well)
             slots = np.concatenate([run.slots_of(symbol.array) for symbol in watched])
-            self._watches[starts_well] = watched, slots, np.concatenate([_is_meant(symbol) for symbol in watched])
+            meant = np.concatenate([_is_meant(symbol) for symbol in watched])
+            ends = np.cumsum([symbol.array.size for symbol in watched])
+            self._watches[starts_well] = _Watch(watched, ends, slots, meant, np.isin(self.outputs, slots[meant]))
         return self._watches[starts_well]
 
     @cached_property
