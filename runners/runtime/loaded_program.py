@@ -66,7 +66,7 @@ class LoadedProgram:
 
     def inputs(self, table: np.ndarray, keys: ArrayLike | None) -> tuple[np.ndarray, np.ndarray]:
         """The numbers that each scenario writes to memory, and their slots. In a random model the first is its key."""
-        columns, slots = self.placed_inputs()
+        columns, slots = self.placed_inputs
         if columns != list(range(table.shape[1])):
             table = table[:, columns]
         if self.key_slot is not None:
@@ -74,12 +74,9 @@ class LoadedProgram:
             table, slots = np.column_stack([keys.astype(float), table]), [self.key_slot, *slots]
         return np.require(table, requirements="A"), np.array(slots, dtype=np.int64)
 
+    @cached_property
     def placed_inputs(self) -> tuple[list[int], list[int]]:
         """For each slot that a scenario sets: the column of the table that it takes, and the slot."""
-        return self._placed_inputs
-
-    @cached_property
-    def _placed_inputs(self) -> tuple[list[int], list[int]]:
         count = len(self.input_cells)
         # A whole array goes first, so that an input for one of its elements wins.
         order = sorted(range(count), key=lambda column: -len(self.input_cells[column]))

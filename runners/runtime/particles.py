@@ -49,7 +49,7 @@ class Particles:
         self.share_the_step = bool(drawn & weighed or (is_read_at_start and drawn & initial))
         self._after = ("evaluate", "report") if evaluated & weighed else ("report",)
 
-        columns, slots = loaded.placed_inputs()
+        columns, slots = loaded.placed_inputs
         inputs = {*slots, *([] if loaded.key_slot is None else [loaded.key_slot])}
         # A stock's initial value is written to the stock itself.
         own = inputs - states

@@ -181,7 +181,7 @@ class _ReadyJob:
         )
         self.keys = job.values[:, 0] if loaded.is_random else None
         self.inputs = job.values[:, 1:] if loaded.is_random else job.values
-        self.columns, _ = loaded.placed_inputs()
+        self.columns, _ = loaded.placed_inputs
         self.is_in_order = self.columns == list(range(width))
 
 

@@ -77,7 +77,7 @@ class StoredRun:
         if not _is_finite(results.values):
             return
         # A single run's key is 0, which the image holds already.
-        image, (order, input_slots) = loaded.image(), loaded.placed_inputs()
+        image, (order, input_slots) = loaded.image(), loaded.placed_inputs
         kernel, arrays = kernels[-1].as_data()
         header = {
             "kernel": kernel,

@@ -16,6 +16,7 @@ from builder.model.data import Macro, Parameter
 from builder.model.data_rules import Rule, data_definition, without_points
 from builder.model.variables import Converter, Definition, Place, Positions, Stock
 from builder.names import key
+from builder.portable.causes import reached
 from builder.public_model import Model
 from builder.vensim.parse.constants import GET_DATA, GET_LOOKUPS
 from builder.vensim.parse.entries import Component, Declared, Section
@@ -172,12 +173,13 @@ def convert_macros(file: FileContext) -> None:
 
 def _keep_only_causes(body: Model, result: str) -> None:
     """A call expands all of a macro's body, so that of a further output holds only what the output needs."""
-    needed = [result]
-    for name in needed:
+
+    def causes(name: str) -> set[str]:
         variable = body.variables[name]
         flows = (*variable.inflows, *variable.outflows) if isinstance(variable, Stock) else ()
-        needed += (variable.mentioned | set(map(key, flows))) & body.variables.keys() - set(needed)
-    for name in body.variables.keys() - set(needed):
+        return body.variables.keys() & {*variable.mentioned, *map(key, flows)}
+
+    for name in body.variables.keys() - reached([result], causes):
         del body.variables[name]
 
 

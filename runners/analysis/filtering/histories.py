@@ -79,7 +79,7 @@ class Replay:
         """A copy in which the first inputs have those values in every run, from the present step on."""
         twin = copy.copy(self)
         twin.runs = self.runs.copy()
-        columns, slots = np.array(self._simulation.loaded.placed_inputs(), dtype=np.int64)
+        columns, slots = np.array(self._simulation.loaded.placed_inputs, dtype=np.int64)
         is_set = columns < len(values)
         twin.runs.write(slots[is_set], values[columns[is_set]])
         twin.runs.recompute()

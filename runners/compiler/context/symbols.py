@@ -389,9 +389,13 @@ class Site(NamedTuple):
         element = cell.array.at(*map(ir.counter, cell.array.shape))
         self.system.refusals.append(Refusal(element, applies(element), cause))
 
+    def greatest(self, value: Value) -> Value:
+        """The largest that `value` is in any element here, and at least 0."""
+        return ir.fold_all(self.loops, 0, lambda most: ir.at_least(value, most))
+
     def longest(self, length: Value) -> Value:
         """The largest that `length` is in any element here and any scenario."""
-        return ir.apply("largest", ir.fold_all(self.loops, 0, lambda most: ir.at_least(length, most)))
+        return ir.apply("largest", self.greatest(length))
 
 
 class Mechanism(ABC):

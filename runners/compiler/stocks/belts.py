@@ -114,7 +114,7 @@ class Belt(Mechanism):
             time = substitute(time, dict.fromkeys(site.loops, ir.ZERO))
         slats = site.whole_steps(time)
         self.drive.assign(self.length, ir.select(slats <= LONGEST_BELT, ir.at_least(1, slats), 1), held=True)
-        longest = ir.apply("largest", site.at_step_start(self._greatest(self.length)))
+        longest = ir.apply("largest", site.at_step_start(site.greatest(self.length)))
         for phase in (Phase.INITIAL, Phase.UPDATE):
             travel = 0 if self.is_always_tidy else ir.at_least(_LEAST_PERIOD, longest)
             site.system.require_depth(self.extent, travel + longest + 1, phase)
@@ -123,10 +123,6 @@ class Belt(Mechanism):
             site.system.add(Assignment(self.span, span, phase=phase))
         self.drive.update(self.reach, ir.at_least(self.length, self.reach))
         return site.at_step_start(ir.select((slats <= LONGEST_BELT) & (time >= 0), 0, ir.NAN))
-
-    def _greatest(self, value: Value) -> Value:
-        """Over all the elements."""
-        return ir.fold_all(self.site.loops, 0, lambda most: ir.at_least(value, most))
 
     def total(self, term: Value) -> Value:
         return ir.total([self.slat], term)
@@ -141,7 +137,7 @@ class Belt(Mechanism):
         """As `levels_if`, at the end of a step. Elements that are in step take the loop together."""
         if self.drive is self.site:
             return self.levels_if(condition)
-        self.drive.update(is_any := self.drive.new(), self._greatest(condition))
+        self.drive.update(is_any := self.drive.new(), self.site.greatest(condition))
         return self.levels_if(is_any)
 
     def at_level(self, level: Value, value: Value) -> Value:
